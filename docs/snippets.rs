@@ -1,0 +1,1 @@
+//! Compiles and runs every snippet of the manual.

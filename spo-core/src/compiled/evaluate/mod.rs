@@ -1,0 +1,153 @@
+//! The [`Evaluator`] of a built model: values, then first and second derivatives by the chain rule over its blocks.
+
+mod first;
+mod second;
+mod values;
+
+use super::plan::Plan;
+use crate::numeric::sparse::SparseColumns;
+use crate::problem::Evaluator;
+use first::{Adjoints, Tangents};
+use second::Hessians;
+use values::Values;
+
+pub(super) struct PlanEvaluator<'a> {
+    plan: &'a Plan,
+    values: Values<'a>,
+    constraints: Vec<f64>,
+    objective_weight: f64,
+    multipliers: Vec<f64>,
+    adjoints: Adjoints<'a>,
+    tangents: Tangents<'a>,
+    hessians: Hessians<'a>,
+    /// Whether `hessians` holds the weights of this point and this Lagrangian.
+    is_weighted: bool,
+    /// Jacobian rows that were computed in reverse, one after another.
+    dense_rows: Vec<f64>,
+    column: Vec<(usize, f64)>,
+}
+
+impl<'a> PlanEvaluator<'a> {
+    pub fn new(plan: &'a Plan) -> Self {
+        let rows = vec![0.0; plan.structure.constraint_count()];
+        Self {
+            plan,
+            values: Values::new(plan),
+            constraints: rows.clone(),
+            objective_weight: 1.0,
+            multipliers: rows,
+            adjoints: Adjoints::new(plan),
+            tangents: Tangents::new(plan),
+            hessians: Hessians::new(plan),
+            is_weighted: false,
+            dense_rows: Vec::new(),
+            column: Vec::new(),
+        }
+    }
+
+    fn weigh_kernels(&mut self) {
+        if !std::mem::replace(&mut self.is_weighted, true) {
+            self.gradient(&[], &mut []);
+            self.hessians.weigh(&self.values, &self.adjoints);
+        }
+    }
+
+    /// One nonlinear row is cheaper in reverse, as a gradient, than column by column.
+    fn is_reversed(&self, function: usize) -> bool {
+        let function = &self.plan.functions[function];
+        function.affine.height() == 1 && (!function.terms.is_empty() || function.affine.reads_nodes())
+    }
+}
+
+impl Evaluator for PlanEvaluator<'_> {
+    fn move_to(&mut self, variables: &[usize], values: &[f64]) -> f64 {
+        self.is_weighted = false;
+        self.values.move_to(variables, values);
+        for (function, rows) in &self.plan.constraints {
+            self.constraints[rows.clone()].copy_from_slice(&self.values.rows[*function]);
+        }
+        self.values.rows[self.plan.objective][0]
+    }
+
+    fn constraints(&self) -> &[f64] {
+        &self.constraints
+    }
+
+    fn weigh(&mut self, objective: f64, multipliers: &[f64]) {
+        self.is_weighted &= self.objective_weight == objective && self.multipliers == multipliers;
+        self.objective_weight = objective;
+        self.multipliers.copy_from_slice(multipliers);
+    }
+
+    fn gradient(&mut self, on: &[usize], out: &mut [f64]) {
+        self.adjoints.clear();
+        self.adjoints.rows[self.plan.objective][0] = self.objective_weight;
+        for (function, rows) in &self.plan.constraints {
+            self.adjoints.rows[*function].copy_from_slice(&self.multipliers[rows.clone()]);
+        }
+        out.fill(0.0);
+        self.adjoints.sweep(&self.values, on, out);
+    }
+
+    fn jacobian(&mut self, on: &[usize], out: &mut SparseColumns) {
+        let plan = self.plan;
+        self.dense_rows.clear();
+        for &(function, _) in &plan.constraints {
+            if self.is_reversed(function) {
+                let start = self.dense_rows.len();
+                self.dense_rows.resize(start + on.len(), 0.0);
+                self.adjoints.clear();
+                self.adjoints.rows[function][0] = 1.0;
+                self.adjoints.sweep(&self.values, on, &mut self.dense_rows[start..]);
+            }
+        }
+        let goes_forward = plan.constraints.iter().any(|&(function, _)| !self.is_reversed(function));
+        out.clear();
+        for (k, &j) in on.iter().enumerate() {
+            if goes_forward {
+                self.tangents.push_nodes(&self.values, j);
+            }
+            let mut reversed = self.dense_rows.iter().skip(k).step_by(on.len());
+            for (function, rows) in &plan.constraints {
+                if self.is_reversed(*function) {
+                    self.column.extend(reversed.next().map(|&value| (rows.start, value)));
+                } else {
+                    let tangent = self.tangents.push(&self.values, *function, j);
+                    self.column.extend(tangent.iter().map(|(row, value)| (rows.start + row, value)));
+                }
+            }
+            out.push(self.column.drain(..));
+        }
+    }
+
+    fn hessian(&mut self, rows: &[usize], columns: &[usize], out: &mut [f64]) {
+        self.weigh_kernels();
+        self.hessians.block(&self.values, rows, columns, out);
+    }
+
+    fn hessian_diagonal(&mut self, on: &[usize], out: &mut [f64]) {
+        self.weigh_kernels();
+        self.hessians.diagonal(&self.values, on, out);
+    }
+
+    fn hessian_entries(&mut self, on: &[usize], budget: usize, out: &mut Vec<(usize, usize, f64)>) -> bool {
+        self.weigh_kernels();
+        self.hessians.entries(&self.values, on, budget, out)
+    }
+
+    fn use_gauss_newton(&mut self, approximate: bool) -> bool {
+        self.is_weighted &= self.hessians.gauss_newton == approximate;
+        self.hessians.gauss_newton = approximate;
+        self.plan.terms.iter().any(|term| term.kernel.is_square && term.function == self.plan.objective)
+    }
+
+    fn column_cost(&self) -> f64 {
+        let inputs = self.plan.terms.iter().flat_map(|term| &term.inputs);
+        let blocks =
+            inputs.chain(self.plan.functions.iter().map(|function| &function.affine)).flat_map(|map| &map.blocks);
+        // A sparse entry costs an indexed load, and no vector instruction shares it.
+        let work =
+            blocks.map(|block| block.matrix.values().len() * if block.matrix.as_dense().is_some() { 1 } else { 4 });
+        work.sum::<usize>() as f64 / self.plan.structure.variable_count().max(1) as f64
+    }
+}

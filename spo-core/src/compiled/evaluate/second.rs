@@ -1,0 +1,319 @@
+//! Second derivatives. The Lagrangian's Hessian is Σ Zₖᵀ diag(φ″ₖₗ) Zₗ over every term's pairs of inputs, where Z is
+//! an input's Jacobian and each row of φ″ is weighted by the adjoint of the row that it adds into.
+
+use super::first::{Adjoints, Tangents};
+use super::values::Values;
+use crate::compiled::block::{Block, Pull, Scratch};
+use crate::compiled::plan::{Plan, Term};
+use crate::numeric::dense::Panel;
+use crate::numeric::math::scaled;
+use crate::numeric::sparse::{Positions, Scatter, SparseColumns};
+use crate::numeric::{assign, in_chunks, refill};
+
+/// How a term's second derivatives enter the Lagrangian.
+#[derive(Default, Clone)]
+struct Weighting {
+    /// Zero if the term does not enter.
+    factor: f64,
+    /// The second derivatives, where they are not the kernel's own times one factor.
+    adjusted: Vec<f64>,
+}
+
+/// A term with its weighted second derivatives.
+#[derive(Clone, Copy)]
+struct Bends<'v> {
+    term: &'v Term,
+    t: usize,
+    weighting: &'v Weighting,
+    values: &'v Values<'v>,
+}
+
+impl<'v> Bends<'v> {
+    /// φ″ₖₗ for every row, before the common factor.
+    fn get(self, k: usize, l: usize) -> &'v [f64] {
+        let (output, height) = (self.term.kernel.second(k, l), self.term.height());
+        match &self.weighting.adjusted[..] {
+            [] => self.values.output(self.t, output),
+            adjusted => &adjusted[(output - self.term.kernel.second(0, 0)) * height..][..height],
+        }
+    }
+}
+
+pub(super) struct Hessians<'a> {
+    plan: &'a Plan,
+    pub gauss_newton: bool,
+    weightings: Vec<Weighting>,
+    work: Work<'a>,
+}
+
+struct Work<'a> {
+    tangents: Tangents<'a>,
+    adjoints: Adjoints<'a>,
+    /// For each input of a term, Z[.., j].
+    columns: Vec<Scatter>,
+    /// Σₗ φ″ₖₗ ∘ Zₗ[.., j] for one input k.
+    bent: Scatter,
+    positions: Positions,
+    /// The positions of the Hessian columns that go through panels.
+    dense: Vec<usize>,
+    panel: Vec<f64>,
+    product: Vec<f64>,
+    by_column: SparseColumns,
+    by_row: SparseColumns,
+    scratch: Scratch,
+}
+
+impl<'a> Hessians<'a> {
+    pub fn new(plan: &'a Plan) -> Self {
+        let widest = plan.terms.iter().map(|term| term.inputs.len()).max().unwrap_or(0);
+        let work = Work {
+            tangents: Tangents::new(plan),
+            adjoints: Adjoints::new(plan),
+            columns: vec![Scatter::default(); widest],
+            bent: Scatter::default(),
+            positions: Positions::default(),
+            dense: Vec::new(),
+            panel: Vec::new(),
+            product: Vec::new(),
+            by_column: SparseColumns::default(),
+            by_row: SparseColumns::default(),
+            scratch: Scratch::default(),
+        };
+        Self { plan, gauss_newton: false, weightings: vec![Weighting::default(); plan.terms.len()], work }
+    }
+
+    /// Weights each term by the Lagrangian's adjoints.
+    pub fn weigh(&mut self, values: &Values<'_>, adjoints: &Adjoints<'_>) {
+        for (t, (term, weighting)) in self.plan.terms.iter().zip(&mut self.weightings).enumerate() {
+            let seeds = &adjoints.rows[term.function];
+            let approximate = self.gauss_newton && term.kernel.is_square;
+            weighting.adjusted.clear();
+            if let (&[target], false) = (&term.targets[..], approximate) {
+                weighting.factor = seeds[target as usize];
+                continue;
+            }
+            weighting.factor = if seeds.iter().any(|&seed| seed != 0.0) { 1.0 } else { 0.0 };
+            for (k, l) in (0..term.inputs.len()).flat_map(|l| (0..=l).map(move |k| (k, l))) {
+                let [value, by_k, by_l, exact] =
+                    [0, 1 + k, 1 + l, term.kernel.second(k, l)].map(|o| values.output(t, o));
+                weighting.adjusted.extend((0..term.height()).map(|row| {
+                    // For φ = r², the Gauss-Newton part 2∇r∇rᵀ is ∇φ∇φᵀ / 2φ.
+                    let bend = if approximate && value[row] != 0.0 {
+                        by_k[row] / value[row] * by_l[row] / 2.0
+                    } else {
+                        exact[row]
+                    };
+                    scaled(seeds[term.target(row)], bend)
+                }));
+            }
+        }
+    }
+
+    /// The terms that enter the Lagrangian, beside the workspace.
+    fn split<'v>(&'v mut self, values: &'v Values<'v>) -> (impl Iterator<Item = Bends<'v>> + Clone, &'v mut Work<'a>) {
+        let terms = self.plan.terms.iter().zip(&self.weightings).enumerate();
+        let entering = terms.filter(|(_, (_, weighting))| weighting.factor != 0.0);
+        (entering.map(move |(t, (term, weighting))| Bends { term, t, weighting, values }), &mut self.work)
+    }
+
+    pub fn block(&mut self, values: &Values<'_>, rows: &[usize], columns: &[usize], out: &mut [f64]) {
+        out.fill(0.0);
+        if out.is_empty() {
+            return;
+        }
+        self.work.positions.set(self.plan.structure.variable_count(), rows);
+        let (terms, work) = self.split(values);
+        let symmetric = rows == columns;
+        for bends in terms.clone().filter(|bends| bends.term.is_direct) {
+            for k in 0..bends.term.inputs.len() {
+                work.add_direct(bends, k, columns, symmetric, out);
+            }
+        }
+        let indirect = terms.filter(|bends| !bends.term.is_direct);
+        if indirect.clone().next().is_some() {
+            for (&j, out) in columns.iter().zip(out.chunks_mut(rows.len())) {
+                work.add_through_nodes(values, indirect.clone(), j, rows, out);
+            }
+        }
+        if symmetric {
+            let n = rows.len();
+            (0..n).for_each(|j| (0..j).for_each(|i| out[i * n + j] = out[j * n + i]));
+        }
+    }
+
+    pub fn diagonal(&mut self, values: &Values<'_>, on: &[usize], out: &mut [f64]) {
+        out.fill(0.0);
+        let (terms, work) = self.split(values);
+        for bends in terms.clone().filter(|bends| bends.term.is_direct) {
+            let inputs = bends.term.inputs.iter().enumerate();
+            let blocks = inputs.flat_map(|(k, input)| input.on_variables().map(move |block| (k, block)));
+            for (seen, (k, block)) in blocks.clone().enumerate() {
+                let how = Pull { square: true, ..Pull::times(bends.weighting.factor) };
+                block.pull(Panel::vector(bends.get(k, k)), how, on, out, &mut work.scratch);
+                for (l, other) in blocks.clone().take(seen) {
+                    add_crossed(block, other, (2.0 * how.factor, bends.get(k, l)), on, out);
+                }
+            }
+        }
+        let indirect = terms.filter(|bends| !bends.term.is_direct);
+        for (&j, entry) in on.iter().zip(out).filter(|_| indirect.clone().next().is_some()) {
+            work.tangents.push_nodes(values, j);
+            for bends in indirect.clone() {
+                work.differentiate_inputs(bends.term, j);
+                for k in 0..bends.term.inputs.len() {
+                    work.bend(bends, k);
+                    *entry += work.columns[k].iter().map(|(row, z)| z * work.bent.dense()[row]).sum::<f64>();
+                }
+            }
+        }
+    }
+
+    pub fn entries(
+        &mut self,
+        values: &Values<'_>,
+        on: &[usize],
+        budget: usize,
+        out: &mut Vec<(usize, usize, f64)>,
+    ) -> bool {
+        out.clear();
+        let (mut terms, work) = self.split(values);
+        terms.all(|bends| work.add_entries(bends, on, budget, out))
+    }
+}
+
+impl Work<'_> {
+    fn differentiate_inputs(&mut self, term: &Term, j: usize) {
+        term.inputs.iter().zip(&mut self.columns).for_each(|(input, column)| self.tangents.column(input, j, column));
+    }
+
+    /// Fills `bent` for input `k` from `columns`.
+    fn bend(&mut self, bends: Bends<'_>, k: usize) {
+        self.bent.reset(bends.term.height());
+        for (l, column) in self.columns[..bends.term.inputs.len()].iter().enumerate() {
+            let second = bends.get(k, l);
+            column.iter().for_each(|(row, z)| self.bent.add(row, bends.weighting.factor * scaled(z, second[row])));
+        }
+    }
+
+    /// Adds Zₖᵀ Σₗ diag(φ″ₖₗ) Zₗ: short columns one by one, and long ones together in panels.
+    fn add_direct(&mut self, bends: Bends<'_>, k: usize, columns: &[usize], symmetric: bool, out: &mut [f64]) {
+        let (term, factor) = (bends.term, bends.weighting.factor);
+        let (height, outputs) = (term.height(), self.positions.members().len());
+        // A product such as z₀z₁ has no φ″₀₀, and skipping it spares a pass over a matrix.
+        let is_live = |l: usize| term.inputs.len() == 1 || bends.get(k, l).iter().any(|&bend| bend != 0.0);
+        let live = (0..term.inputs.len()).fold(0u64, |mask, l| mask | u64::from(is_live(l)) << l);
+        let inputs = term.inputs.iter().enumerate().filter(|(l, _)| live >> l & 1 == 1);
+        let blocks =
+            inputs.clone().flat_map(|(l, input)| input.on_variables().map(move |block| (block, bends.get(k, l))));
+        self.dense.clear();
+        for (place, (&j, out)) in columns.iter().zip(out.chunks_mut(outputs)).enumerate() {
+            match inputs.clone().map(|(_, input)| input.column_len(j)).sum::<usize>() {
+                0 => {}
+                len if 8 * len >= height => self.dense.push(place),
+                _ => {
+                    self.bent.reset(height);
+                    for (block, second) in blocks.clone() {
+                        block.for_each(j, |row, z| self.bent.add(row, factor * z * second[row]));
+                    }
+                    term.inputs[k]
+                        .on_variables()
+                        .for_each(|block| block.pull_sparse(&self.bent, &self.positions, out, &mut self.scratch));
+                }
+            }
+        }
+        for places in self.dense.chunks(((1 << 21) / height).clamp(4, 64)) {
+            let width = places.len();
+            self.panel.resize(self.panel.len().max(height * width), 0.0);
+            in_chunks(&mut self.panel[..height * width], height, 4 * height * width, |start, column| {
+                column.fill(0.0);
+                let j = columns[places[start / height]];
+                blocks.clone().for_each(|(block, second)| block.add_weighted_column(j, factor, second, column));
+            });
+            let panel = Panel { values: &self.panel, len: height, stride: height, width };
+            let how = Pull { triangle: symmetric.then_some(places), ..Pull::times(1.0) };
+            refill(&mut self.product, outputs * width, 0.0);
+            for block in term.inputs[k].on_variables() {
+                block.pull(panel, how, self.positions.members(), &mut self.product, &mut self.scratch);
+            }
+            for (c, &place) in places.iter().enumerate() {
+                let column = out[place * outputs..][..outputs].iter_mut();
+                column.zip(self.product.chunks_exact(width)).for_each(|(o, row)| *o += row[c]);
+            }
+        }
+    }
+
+    /// Adds one Hessian column of the terms that read nodes: forward to their inputs, then back to the variables.
+    fn add_through_nodes<'v>(
+        &mut self,
+        values: &Values<'_>,
+        terms: impl Iterator<Item = Bends<'v>>,
+        j: usize,
+        rows: &[usize],
+        out: &mut [f64],
+    ) {
+        self.tangents.push_nodes(values, j);
+        self.adjoints.clear();
+        for bends in terms {
+            self.differentiate_inputs(bends.term, j);
+            for (k, input) in bends.term.inputs.iter().enumerate() {
+                self.bend(bends, k);
+                if !self.bent.touched().is_empty() {
+                    self.adjoints.pull(values, input, (1.0, self.bent.dense()), rows, out);
+                }
+            }
+        }
+        self.adjoints.sweep(values, rows, out);
+    }
+
+    /// Appends one term's upper triangle by a sparse product. Row `r` of input `k` is stacked at `r * inputs + k`.
+    fn add_entries(
+        &mut self,
+        bends: Bends<'_>,
+        on: &[usize],
+        budget: usize,
+        out: &mut Vec<(usize, usize, f64)>,
+    ) -> bool {
+        let (term, inputs) = (bends.term, bends.term.inputs.len());
+        self.by_column.clear();
+        for &j in on {
+            if !term.is_direct {
+                self.tangents.push_nodes(bends.values, j);
+            }
+            self.differentiate_inputs(term, j);
+            let columns = self.columns[..inputs].iter().enumerate();
+            self.by_column
+                .push(columns.flat_map(|(k, column)| column.iter().map(move |(row, z)| (row * inputs + k, z))));
+            if self.by_column.entries().len() > budget {
+                return false;
+            }
+        }
+        self.by_row.gather(term.height() * inputs, self.by_column.triplets().map(|(row, place, z)| (place, row, z)));
+        assign(&mut self.dense, (0..self.by_row.width()).map(|row| self.by_row.column(row).len().pow(2)));
+        if self.dense.iter().sum::<usize>() > budget {
+            return false;
+        }
+        for place in 0..on.len() {
+            self.bent.reset(on.len());
+            for &(stacked, z) in self.by_column.column(place) {
+                let (row, l) = (stacked / inputs, stacked % inputs);
+                for k in 0..inputs {
+                    let weight = bends.weighting.factor * bends.get(k, l)[row] * z;
+                    let partners = self.by_row.column(row * inputs + k).iter().take_while(|entry| entry.0 <= place);
+                    partners.for_each(|&(other, value)| self.bent.add(other, weight * value));
+                }
+            }
+            out.extend(self.bent.iter().map(|(other, value)| (other, place, value)));
+        }
+        true
+    }
+}
+
+/// `out[j] += factor * Σ weights ∘ a[.., j] ∘ b[.., j]`, walking the shorter column.
+fn add_crossed(a: &Block, b: &Block, (factor, weights): (f64, &[f64]), on: &[usize], out: &mut [f64]) {
+    for (&j, entry) in on.iter().zip(out) {
+        let Some((in_a, in_b)) = a.column_of(j).zip(b.column_of(j)) else { continue };
+        let (short, long, column) =
+            if a.matrix.column_len(in_a) < b.matrix.column_len(in_b) { (a, b, in_b) } else { (b, a, in_a) };
+        short.for_each(j, |row, value| *entry += factor * weights[row] * value * long.get(row, column));
+    }
+}

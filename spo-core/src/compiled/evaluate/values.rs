@@ -1,0 +1,160 @@
+//! The forward pass: every function's rows, and every kernel's outputs.
+
+use crate::compiled::block::{Affine, Origin, Scratch};
+use crate::compiled::plan::{Plan, Role, Term};
+use crate::numeric::dense::sum;
+use crate::numeric::sparse::Scatter;
+use crate::numeric::{assign, refill};
+
+/// A term's inputs and outputs, one run of rows after another.
+#[derive(Default)]
+struct TermValues {
+    inputs: Vec<f64>,
+    outputs: Vec<f64>,
+    /// While a local term is evaluated in part: the rows that differ from those at the origin.
+    moved: Vec<usize>,
+    /// `Some` while that holds, and true if every row's value at the origin is zero.
+    rests_at_zero: Option<bool>,
+}
+
+/// The rows of a local term that must be computed again, packed for its kernel.
+#[derive(Default)]
+struct Patch {
+    rows: Scatter,
+    inputs: Vec<f64>,
+    constants: Vec<f64>,
+    outputs: Vec<f64>,
+}
+
+pub(super) struct Values<'a> {
+    plan: &'a Plan,
+    pub rows: Vec<Vec<f64>>,
+    terms: Vec<TermValues>,
+    /// 0, 1, 2, …, as long as the longest node.
+    pub counting: Vec<usize>,
+    patch: Patch,
+    scratch: Scratch,
+}
+
+impl<'a> Values<'a> {
+    pub fn new(plan: &'a Plan) -> Self {
+        let rows = plan.functions.iter().map(|function| vec![0.0; function.affine.height()]).collect();
+        let term_values = |term: &Term| TermValues {
+            inputs: vec![0.0; term.kernel.inputs * term.height()],
+            outputs: vec![0.0; term.kernel.outputs() * term.height()],
+            ..TermValues::default()
+        };
+        let nodes = plan.functions.iter().filter(|function| matches!(function.role, Role::Node | Role::Peak));
+        let counting = (0..nodes.map(|node| node.affine.height()).max().unwrap_or(0)).collect();
+        let terms = plan.terms.iter().map(term_values).collect();
+        Self { plan, rows, terms, counting, patch: Patch::default(), scratch: Scratch::default() }
+    }
+
+    /// One output of a term's kernel, for every row.
+    pub fn output(&self, term: usize, output: usize) -> &[f64] {
+        let height = self.plan.terms[term].height();
+        &self.terms[term].outputs[output * height..][..height]
+    }
+
+    pub fn move_to(&mut self, variables: &[usize], x: &[f64]) {
+        for (f, function) in self.plan.functions.iter().enumerate() {
+            let mut rows = std::mem::take(&mut self.rows[f]);
+            self.apply(&function.affine, variables, x, &mut rows);
+            if function.role == Role::Peak {
+                rows.fill(f64::NEG_INFINITY);
+            }
+            for t in function.terms.clone() {
+                let term = &self.plan.terms[t];
+                let reached =
+                    || variables.iter().flat_map(|&j| term.inputs.iter().map(move |input| input.column_len(j)));
+                if term.is_local && 8 * variables.len() < term.height() && 4 * reached().sum::<usize>() < term.height()
+                {
+                    self.evaluate_in_part(t, variables, x);
+                } else {
+                    self.evaluate(t, variables, x);
+                }
+                self.collect(t, function.role, &mut rows);
+            }
+            if function.role == Role::Peak {
+                // Any finite shift is right, and an empty sum has no peak.
+                rows.iter_mut().filter(|peak| !peak.is_finite()).for_each(|peak| *peak = 0.0);
+            }
+            self.rows[f] = rows;
+        }
+    }
+
+    fn apply(&mut self, affine: &Affine, variables: &[usize], x: &[f64], out: &mut [f64]) {
+        out.copy_from_slice(&affine.offset);
+        for block in &affine.blocks {
+            let (entries, values) = match block.origin {
+                Origin::Variables => (variables, x),
+                Origin::Node(node) | Origin::Peak(node) => (&self.counting[..], &self.rows[node][..]),
+            };
+            block.apply(entries, values, out, &mut self.scratch);
+        }
+    }
+
+    fn evaluate(&mut self, t: usize, variables: &[usize], x: &[f64]) {
+        let term = &self.plan.terms[t];
+        let (mut inputs, height) = (std::mem::take(&mut self.terms[t].inputs), term.height());
+        for ((input, twin), out) in term.inputs.iter().zip(&term.twins).zip(inputs.chunks_mut(height)) {
+            match *twin {
+                Some((other, k)) if !term.is_local => {
+                    out.copy_from_slice(&self.terms[other].inputs[k * height..][..height])
+                }
+                _ => self.apply(input, variables, x, out),
+            }
+        }
+        let values = &mut self.terms[t];
+        term.kernel.run(&inputs, &term.constants, &mut values.outputs);
+        (values.inputs, values.rests_at_zero) = (inputs, None);
+    }
+
+    /// Recomputes only the rows that this point or the last one reaches.
+    fn evaluate_in_part(&mut self, t: usize, variables: &[usize], x: &[f64]) {
+        if self.terms[t].rests_at_zero.is_none() {
+            self.evaluate(t, &[], &[]);
+            self.terms[t].rests_at_zero = Some(self.output(t, 0).iter().all(|&value| value == 0.0));
+            self.terms[t].moved.clear();
+        }
+        let (term, values, patch) = (&self.plan.terms[t], &mut self.terms[t], &mut self.patch);
+        let height = term.height();
+        patch.rows.reset(height);
+        for (input, z) in term.inputs.iter().zip(values.inputs.chunks_mut(height)) {
+            values.moved.iter().for_each(|&row| z[row] = input.offset[row]);
+            for (block, (&j, x)) in
+                input.blocks.iter().flat_map(|b| variables.iter().zip(x).map(move |entry| (b, entry)))
+            {
+                block.for_each(j, |row, value| {
+                    z[row] += x * value;
+                    patch.rows.add(row, 0.0);
+                });
+            }
+        }
+        let reached = patch.rows.touched().len();
+        values.moved.iter().for_each(|&row| patch.rows.add(row, 0.0));
+        let (rows, width) = (patch.rows.touched(), term.kernel.constants);
+        assign(&mut values.moved, rows[..reached].iter().copied());
+        patch.inputs.clear();
+        values.inputs.chunks(height).for_each(|z| patch.inputs.extend(rows.iter().map(|&row| z[row])));
+        assign(&mut patch.constants, rows.iter().flat_map(|&row| &term.constants[row * width..][..width]).copied());
+        refill(&mut patch.outputs, term.kernel.outputs() * rows.len(), 0.0);
+        term.kernel.run(&patch.inputs, &patch.constants, &mut patch.outputs);
+        for (out, packed) in values.outputs.chunks_mut(height).zip(patch.outputs.chunks(rows.len().max(1))) {
+            rows.iter().zip(packed).for_each(|(&row, &value)| out[row] = value);
+        }
+    }
+
+    fn collect(&self, t: usize, role: Role, rows: &mut [f64]) {
+        let (term, values) = (&self.plan.terms[t], self.output(t, 0));
+        let targeted = values.iter().enumerate().map(|(row, value)| (term.target(row), value));
+        match (role, &term.targets[..], self.terms[t].rests_at_zero) {
+            (Role::Peak, ..) => targeted.for_each(|(target, &value)| rows[target] = rows[target].max(value)),
+            (_, &[target], Some(true)) => {
+                rows[target as usize] += self.terms[t].moved.iter().map(|&row| values[row]).sum::<f64>()
+            }
+            (_, &[target], _) => rows[target as usize] += sum(values),
+            _ => targeted.for_each(|(target, value)| rows[target] += value),
+        }
+    }
+}

@@ -1,0 +1,100 @@
+//! An emitted scalar function with its derivatives, run over many rows at once.
+
+use super::shape::Shape;
+use crate::numeric::dense::vectorised;
+use crate::numeric::math::scaled;
+
+/// Rows computed between two copies to the outputs.
+const LANES: usize = 64;
+
+type Run = dyn Fn(&[f64], &[f64], &mut [f64]) + Send + Sync;
+type Classify = dyn Fn(&[Shape], &[f64]) -> Shape + Send + Sync;
+
+/// A weighted function φ(z; c) of a few inputs and constants.
+///
+/// Its outputs are the value, each first derivative, and the second derivatives of the pairs k ≤ l by rising l.
+pub struct Kernel {
+    pub(super) inputs: usize,
+    /// Per row, the weight included.
+    pub(super) constants: usize,
+    /// Whether φ is the square of a nonlinear residual.
+    pub(super) is_square: bool,
+    run: Box<Run>,
+    classify: Box<Classify>,
+}
+
+impl Kernel {
+    /// Wraps the emitted formulas. `outputs` must be an `#[inline(always)]` closure, for the loop to vectorise.
+    pub fn new<const K: usize, const C: usize, const O: usize>(
+        is_square: bool,
+        outputs: impl Fn([f64; K], [f64; C]) -> [f64; O] + Send + Sync + 'static,
+        shape: fn([Shape; K], [f64; C]) -> Shape,
+    ) -> Self {
+        let run = move |inputs: &[f64], constants: &[f64], out: &mut [f64]| {
+            vectorised(
+                #[inline(always)]
+                || run_rows(&outputs, inputs, constants.as_chunks().0, out),
+            );
+        };
+        let classify = move |inputs: &[Shape], constants: &[f64]| {
+            let unweighted = shape(std::array::from_fn(|k| inputs[k]), std::array::from_fn(|k| constants[k]));
+            Shape::number(constants[0]).times(unweighted)
+        };
+        Self { inputs: K, constants: C, is_square, run: Box::new(run), classify: Box::new(classify) }
+    }
+
+    pub(super) fn outputs(&self) -> usize {
+        (self.inputs + 1) * (self.inputs + 2) / 2
+    }
+
+    /// The output that holds the derivative by inputs `k` and `l`.
+    pub(super) fn second(&self, k: usize, l: usize) -> usize {
+        1 + self.inputs + k.max(l) * (k.max(l) + 1) / 2 + k.min(l)
+    }
+
+    /// `inputs` and `out` hold one run of rows after another; `constants` holds row after row.
+    pub(super) fn run(&self, inputs: &[f64], constants: &[f64], out: &mut [f64]) {
+        (self.run)(inputs, constants, out);
+    }
+
+    pub(super) fn shape(&self, inputs: &[Shape], constants: &[f64]) -> Shape {
+        (self.classify)(inputs, constants)
+    }
+}
+
+/// Results go through a buffer on the stack, which the compiler knows to overlap no input.
+#[inline(always)]
+fn run_rows<const K: usize, const C: usize, const O: usize>(
+    outputs: &impl Fn([f64; K], [f64; C]) -> [f64; O],
+    inputs: &[f64],
+    constants: &[[f64; C]],
+    out: &mut [f64],
+) {
+    let rows = constants.len();
+    let (mut arguments, mut results) = ([[0.0; LANES]; K], [[0.0; LANES]; O]);
+    for (start, constants) in (0..).step_by(LANES).zip(constants.chunks(LANES)) {
+        let len = constants.len().min(LANES);
+        for (k, lanes) in arguments.iter_mut().enumerate() {
+            copy_lanes(&inputs[k * rows + start..][..len], &mut lanes[..len]);
+        }
+        for (lane, constants) in constants[..len].iter().enumerate() {
+            let mut z = [0.0; K];
+            z.iter_mut().zip(&arguments).for_each(|(z, lanes)| *z = lanes[lane]);
+            for (lanes, value) in results.iter_mut().zip(outputs(z, *constants)) {
+                lanes[lane] = scaled(constants[0], value);
+            }
+        }
+        for (k, lanes) in results.iter().enumerate() {
+            copy_lanes(&lanes[..len], &mut out[k * rows + start..][..len]);
+        }
+    }
+}
+
+/// A full run has a constant length, and so needs no call to `memcpy`.
+#[inline(always)]
+fn copy_lanes(from: &[f64], to: &mut [f64]) {
+    match (from.first_chunk::<LANES>(), to.first_chunk_mut::<LANES>()) {
+        (Some(from), Some(to)) => *to = *from,
+        _ => to.copy_from_slice(from),
+    }
+}

@@ -1,0 +1,92 @@
+//! The run-time half of `sparse_problem!`.
+//!
+//! The macro splits every function of a model into affine maps z = A·x + c and scalar kernels φ(z), which it
+//! differentiates. Emitted code describes the maps to a [`Builder`] and hands it the kernels. The result is a
+//! [`Plan`], whose evaluator forms Aᵀφ′ and Aᵀ diag(φ″) A from the user's own matrices.
+//!
+//! A sum inside a nonlinear function, or one that many rows share, is a function of its own: a *node*. Other maps
+//! read its rows as they read variables.
+
+mod assemble;
+mod block;
+mod builder;
+mod data;
+mod evaluate;
+mod kernel;
+mod param;
+mod plan;
+mod shape;
+
+pub use builder::{Builder, Product};
+pub use data::Strip;
+pub use kernel::Kernel;
+pub use param::{IntoIndexMatrix, IntoVector, Param};
+pub use shape::Shape;
+
+use crate::error::Result;
+use crate::problem::{Curvature, Evaluator, Structure};
+use plan::Plan;
+use std::fmt;
+use std::sync::Arc;
+
+/// The emitted function that describes a model.
+pub type Describe = fn(&mut Builder<'_>) -> Result<()>;
+
+/// The one field of a generated type. Clones share everything.
+#[derive(Clone)]
+pub struct Model {
+    params: Vec<Param>,
+    describe: Describe,
+    plan: Arc<Plan>,
+}
+
+impl Model {
+    /// Checks the params and builds the model's functions.
+    pub fn new(params: Vec<Param>, describe: Describe) -> Result<Self> {
+        params.iter().try_for_each(Param::check)?;
+        let mut builder = Builder::new(&params);
+        describe(&mut builder)?;
+        let plan = Arc::new(builder.finish()?);
+        Ok(Self { params, describe, plan })
+    }
+
+    /// Replaces one param. On an error the model stays as it was.
+    pub fn set(&mut self, position: usize, param: Param) -> Result<()> {
+        let mut params = self.params.clone();
+        params[position] = param;
+        *self = Self::new(params, self.describe)?;
+        Ok(())
+    }
+
+    /// See [`Problem::structure`](crate::Problem::structure).
+    pub fn structure(&self) -> &Structure {
+        &self.plan.structure
+    }
+
+    /// See [`Problem::objective_curvature`](crate::Problem::objective_curvature).
+    pub fn objective_curvature(&self) -> Curvature {
+        self.plan.curvature(self.plan.objective).times(self.structure().sign())
+    }
+
+    /// See [`Problem::constraint_curvature`](crate::Problem::constraint_curvature).
+    pub fn constraint_curvature(&self, row: usize) -> Curvature {
+        let found = self.plan.constraints.iter().find(|(_, rows)| rows.contains(&row));
+        found.map_or(Curvature::UNKNOWN, |&(function, _)| self.plan.curvature(function))
+    }
+
+    /// See [`Problem::ridge`](crate::Problem::ridge).
+    pub fn ridge(&self, out: &mut [f64]) {
+        self.plan.ridge(out);
+    }
+
+    /// See [`Problem::evaluator`](crate::Problem::evaluator).
+    pub fn evaluator(&self) -> Box<dyn Evaluator + '_> {
+        Box::new(evaluate::PlanEvaluator::new(&self.plan))
+    }
+}
+
+impl fmt::Debug for Model {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_map().entries(self.params.iter().map(|param| (param.name, param.summary()))).finish()
+    }
+}

@@ -1,0 +1,157 @@
+//! The rules that prove a function affine, quadratic, convex or concave.
+//!
+//! The macro emits each kernel a second time over [`Shape`], since the verdict depends on the signs of the data.
+
+use crate::problem::Curvature;
+
+/// What is proved about an expression.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Shape {
+    pub(super) curvature: Curvature,
+    nonnegative: bool,
+    nonpositive: bool,
+    /// Whether its logarithm is convex, as for a sum of exponentials.
+    log_convex: bool,
+    number: Option<f64>,
+}
+
+impl Shape {
+    const UNKNOWN: Self = Self::with(Curvature::UNKNOWN, false);
+
+    pub(super) const fn with(curvature: Curvature, nonnegative: bool) -> Self {
+        Self { curvature, nonnegative, nonpositive: false, log_convex: false, number: None }
+    }
+
+    /// A known constant.
+    pub fn number(value: f64) -> Self {
+        Self { number: Some(value), ..Self::between(value, value) }
+    }
+
+    /// A constant somewhere in a range.
+    pub(super) fn between(low: f64, high: f64) -> Self {
+        Self { nonpositive: high <= 0.0, log_convex: low >= 0.0, ..Self::with(Curvature::CONSTANT, low >= 0.0) }
+    }
+
+    /// A sum, and also all that holds for each of two alternatives.
+    #[must_use]
+    pub fn plus(self, other: Self) -> Self {
+        let (a, b) = (self.curvature, other.curvature);
+        Self {
+            curvature: Curvature {
+                degree: a.degree.max(b.degree),
+                convex: a.convex & b.convex,
+                concave: a.concave & b.concave,
+            },
+            nonnegative: self.nonnegative & other.nonnegative,
+            nonpositive: self.nonpositive & other.nonpositive,
+            log_convex: self.log_convex & other.log_convex,
+            number: None,
+        }
+    }
+
+    /// A product.
+    #[must_use]
+    pub fn times(self, other: Self) -> Self {
+        if self.number == Some(0.0) || other.number == Some(0.0) {
+            return Self::number(0.0);
+        }
+        let keeps = |factor: Self, of: Curvature| {
+            factor.curvature.is_constant()
+                && (of.is_affine() || factor.nonnegative && of.convex || factor.nonpositive && of.concave)
+        };
+        let convex = |sign: f64| keeps(self, other.curvature.times(sign)) || keeps(other, self.curvature.times(sign));
+        let (degree, log_convex) =
+            ((self.curvature.degree + other.curvature.degree).min(3), self.log_convex & other.log_convex);
+        Self {
+            curvature: Curvature { degree, convex: convex(1.0) || log_convex, concave: convex(-1.0) },
+            nonnegative: self.nonnegative & other.nonnegative || self.nonpositive & other.nonpositive,
+            nonpositive: self.nonnegative & other.nonpositive || self.nonpositive & other.nonnegative,
+            log_convex,
+            number: self.number.zip(other.number).map(|(a, b)| a * b),
+        }
+    }
+
+    /// A quotient.
+    #[must_use]
+    pub fn over(self, other: Self) -> Self {
+        self.times(other.number.map_or_else(|| other.pow(Self::number(-1.0)), |value| Self::number(1.0 / value)))
+    }
+
+    /// A power.
+    #[must_use]
+    pub fn pow(self, exponent: Self) -> Self {
+        let Some(p) = exponent.number else {
+            return self
+                .number
+                .filter(|&base| base > 0.0)
+                .map_or(Self::UNKNOWN, |b| Self::number(b.ln()).times(exponent).exp());
+        };
+        if p == 0.0 || p == 1.0 {
+            return if p == 0.0 { Self::number(1.0) } else { self };
+        }
+        let (base, even) = (self.curvature, p % 2.0 == 0.0);
+        // A fractional power is defined only where its base is nonnegative.
+        let positive = self.nonnegative || p.fract() != 0.0;
+        let convex = match p {
+            ..0.0 => positive && base.concave,
+            ..1.0 => false,
+            _ if even => self.is_bowl_input(),
+            _ => positive && base.is_affine() || self.nonnegative && base.convex,
+        };
+        let degree = if p == 2.0 { (2 * base.degree).min(3) } else { 3 };
+        self.through(Curvature { degree, convex, concave: 0.0 < p && p < 1.0 && base.concave }, even || positive)
+    }
+
+    /// Whether an even convex function of this is convex.
+    fn is_bowl_input(self) -> bool {
+        let base = self.curvature;
+        base.is_affine() || base.convex && self.nonnegative || base.concave && self.nonpositive
+    }
+
+    /// A function of this with the given curvature. A function of a constant is constant.
+    fn through(self, curvature: Curvature, nonnegative: bool) -> Self {
+        Self::with(if self.curvature.is_constant() { Curvature::CONSTANT } else { curvature }, nonnegative)
+    }
+
+    /// `exp`.
+    #[must_use]
+    pub fn exp(self) -> Self {
+        Self { log_convex: self.curvature.convex, ..self.softplus() }
+    }
+
+    /// `softplus`.
+    #[must_use]
+    pub fn softplus(self) -> Self {
+        self.through(Curvature { convex: self.curvature.convex, ..Curvature::UNKNOWN }, true)
+    }
+
+    /// `ln`.
+    #[must_use]
+    pub fn ln(self) -> Self {
+        self.through(Curvature { convex: self.log_convex, concave: self.curvature.concave, degree: 3 }, false)
+    }
+
+    /// `sqrt`.
+    #[must_use]
+    pub fn sqrt(self) -> Self {
+        self.pow(Self::number(0.5))
+    }
+
+    /// `cosh` and `huber`: even, convex and nonnegative.
+    #[must_use]
+    pub fn bowl(self) -> Self {
+        self.through(Curvature { convex: self.is_bowl_input(), ..Curvature::UNKNOWN }, true)
+    }
+
+    /// `z * ln(z)`.
+    #[must_use]
+    pub fn entropy(self) -> Self {
+        self.through(Curvature { convex: self.curvature.is_affine(), ..Curvature::UNKNOWN }, false)
+    }
+
+    /// Any other function.
+    #[must_use]
+    pub fn other(self) -> Self {
+        self.through(Curvature::UNKNOWN, false)
+    }
+}

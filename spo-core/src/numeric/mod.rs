@@ -1,0 +1,50 @@
+//! Numerical building blocks that know nothing of models: vector kernels, matrices and factorisations.
+
+pub(crate) mod dense;
+pub(crate) mod factor;
+pub mod math;
+pub(crate) mod matrix;
+pub(crate) mod sparse;
+
+/// Multiply-adds above which a pass is shared between threads.
+pub(crate) const PARALLEL_WORK: usize = 1 << 19;
+
+/// Whether a pass of `work` multiply-adds should be shared between threads.
+pub(crate) fn worth_sharing(work: usize) -> bool {
+    work >= PARALLEL_WORK && rayon::current_num_threads() > 1
+}
+
+/// Runs `task(start, chunk)` over consecutive chunks of `items`, on several threads if `work` is large.
+///
+/// The chunks do not depend on the number of threads, so neither does the result.
+pub(crate) fn in_chunks<T: Send>(items: &mut [T], size: usize, work: usize, task: impl Fn(usize, &mut [T]) + Sync) {
+    use rayon::prelude::*;
+    let size = size.max(1);
+    if items.len() > size && worth_sharing(work) {
+        items.par_chunks_mut(size).enumerate().for_each(|(k, chunk)| task(k * size, chunk));
+    } else {
+        items.chunks_mut(size).enumerate().for_each(|(k, chunk)| task(k * size, chunk));
+    }
+}
+
+/// Makes `buffer` hold `len` copies of `value`, keeping its allocation.
+pub(crate) fn refill<T: Clone>(buffer: &mut Vec<T>, len: usize, value: T) {
+    buffer.clear();
+    buffer.resize(len, value);
+}
+
+/// Makes `buffer` hold `items`, keeping its allocation.
+pub(crate) fn assign<T>(buffer: &mut Vec<T>, items: impl IntoIterator<Item = T>) {
+    buffer.clear();
+    buffer.extend(items);
+}
+
+/// The largest absolute value.
+pub(crate) fn max_abs(values: &[f64]) -> f64 {
+    values.iter().fold(0.0, |largest, v| largest.max(v.abs()))
+}
+
+/// Signed distance of `value` beyond `[lower, upper]`. NaN stays NaN.
+pub(crate) fn excess(value: f64, lower: f64, upper: f64) -> f64 {
+    value - value.clamp(lower, upper)
+}

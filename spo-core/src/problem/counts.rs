@@ -1,0 +1,141 @@
+//! The counts of a model: which groups of variables are priced, and which are limited.
+
+use crate::numeric::sparse::SparseColumns;
+use rustc_hash::FxHashMap;
+
+/// A cap on a weighted number of nonzero groups.
+#[derive(Debug, Clone)]
+pub(crate) struct Limit {
+    pub name: String,
+    pub cap: f64,
+}
+
+impl Limit {
+    /// Weights such as 0.1 add up with rounding error, which must not decide what is feasible.
+    pub fn admits(&self, used: f64) -> bool {
+        used <= self.cap + 1e-13 * self.cap.abs()
+    }
+}
+
+/// Group `j` is variable `j` alone, for each of the n variables. Groups of several variables follow.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Counts {
+    /// What each group adds to the minimised objective when any of its variables is nonzero.
+    pub prices: Vec<f64>,
+    pub limits: Vec<Limit>,
+    /// For each group, its `(limit, weight)` pairs.
+    pub weights: SparseColumns,
+    /// The variables of each group of several.
+    pub wide: Vec<Vec<usize>>,
+    /// For each variable, the groups of several that hold it. Empty if there are none.
+    memberships: SparseColumns,
+    /// Whether the model's text counts each group, even at no price.
+    pub mentioned: Vec<bool>,
+}
+
+impl Counts {
+    pub fn variable_count(&self) -> usize {
+        self.prices.len() - self.wide.len()
+    }
+
+    /// Every group that holds variable `j`.
+    #[inline]
+    pub fn groups_of(&self, j: usize) -> impl Iterator<Item = usize> + Clone + '_ {
+        let wide = if self.wide.is_empty() { &[] } else { self.memberships.column(j) };
+        std::iter::once(j).chain(wide.iter().map(|entry| entry.0))
+    }
+
+    /// The variables of a group.
+    pub fn members<'a>(&'a self, group: &'a usize) -> &'a [usize] {
+        group.checked_sub(self.variable_count()).map_or(std::slice::from_ref(group), |wide| &self.wide[wide])
+    }
+
+    /// Whether a group has a price or weighs on a limit.
+    #[inline]
+    pub fn matters(&self, group: usize) -> bool {
+        self.prices[group] > 0.0 || !self.weights.column(group).is_empty()
+    }
+
+    /// Whether anything pushes variable `j` to zero.
+    #[inline]
+    pub fn is_counted(&self, j: usize) -> bool {
+        self.groups_of(j).any(|group| self.matters(group))
+    }
+
+    /// The groups that are nonzero when just these variables are, in order.
+    pub fn groups_on(&self, nonzeros: impl Iterator<Item = usize>) -> Vec<usize> {
+        let mut groups: Vec<usize> = nonzeros.flat_map(|j| self.groups_of(j)).collect();
+        groups.sort_unstable();
+        groups.dedup();
+        groups
+    }
+
+    /// The total price, and the use of each limit, when just these variables are nonzero.
+    pub fn charge(&self, nonzeros: impl Iterator<Item = usize>) -> (f64, Vec<f64>) {
+        let (mut price, mut used) = (0.0, vec![0.0; self.limits.len()]);
+        for group in self.groups_on(nonzeros) {
+            price += self.prices[group];
+            self.weights.column(group).iter().for_each(|&(limit, weight)| used[limit] += weight);
+        }
+        (price, used)
+    }
+}
+
+/// Collects counts in any order. A group that is named twice is one group.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct CountsBuilder {
+    pub limits: Vec<Limit>,
+    wide: FxHashMap<Vec<usize>, usize>,
+    /// `(group, limit, weight)`, with [`PRICE`] as the limit of a price and [`WIDE`] added to a group of several.
+    entries: Vec<(u32, u32, f64)>,
+}
+
+const PRICE: u32 = u32::MAX;
+const WIDE: u32 = 1 << 31;
+
+impl CountsBuilder {
+    /// Adds `weight` times "any of `members` is nonzero" to a limit, or to the objective.
+    #[inline]
+    pub fn add(&mut self, members: &mut Vec<usize>, limit: Option<usize>, weight: f64) {
+        if members.len() > 1 {
+            members.sort_unstable();
+            members.dedup();
+        }
+        let group = match members[..] {
+            [] => return,
+            [single] => single as u32,
+            _ => {
+                let next = self.wide.len();
+                WIDE + *self.wide.entry(members.clone()).or_insert(next) as u32
+            }
+        };
+        members.clear();
+        self.entries.push((group, limit.map_or(PRICE, |limit| limit as u32), weight));
+    }
+
+    pub fn build(self, variables: usize) -> Counts {
+        let mut wide = vec![Vec::new(); self.wide.len()];
+        self.wide.into_iter().for_each(|(members, k)| wide[k] = members);
+        let groups = variables + wide.len();
+        let index = |group: u32| if group < WIDE { group as usize } else { variables + (group - WIDE) as usize };
+        let mut counts = Counts {
+            prices: vec![0.0; groups],
+            mentioned: vec![false; groups],
+            limits: self.limits,
+            ..Counts::default()
+        };
+        for &(group, limit, weight) in &self.entries {
+            counts.mentioned[index(group)] = true;
+            if limit == PRICE {
+                counts.prices[index(group)] += weight;
+            }
+        }
+        let limited = self.entries.iter().filter(|entry| entry.1 != PRICE && entry.2 > 0.0);
+        counts.weights.gather(groups, limited.map(|&(group, limit, weight)| (limit as usize, index(group), weight)));
+        if !wide.is_empty() {
+            let pairs = wide.iter().zip(variables..).flat_map(|(members, g)| members.iter().map(move |&j| (g, j, 1.0)));
+            counts.memberships.gather(variables, pairs);
+        }
+        Counts { wide, ..counts }
+    }
+}

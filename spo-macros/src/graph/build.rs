@@ -1,0 +1,273 @@
+//! Constructors that simplify as they build.
+
+use super::{Function, Graph, Id, Op, Symbol};
+
+/// The range and the filter of a loop.
+#[derive(Debug, Clone, Copy)]
+pub struct Loop {
+    pub symbol: Symbol,
+    pub start: Id,
+    pub end: Id,
+    pub filter: Id,
+}
+
+impl Graph {
+    /// A node of the same kind over new arguments.
+    pub fn rebuild(&mut self, op: Op, args: &[Id]) -> Id {
+        match (op, args) {
+            (Op::WholeAdd | Op::Add, &[a, b]) => self.add(a, b),
+            (Op::WholeMul | Op::Mul, &[a, b]) => self.mul(a, b),
+            (Op::Div, &[a, b]) => self.div(a, b),
+            (Op::Pow, &[a, b]) => self.pow(a, b),
+            (Op::Real, &[a]) => self.real(a),
+            (op, args) => self.node(op, args),
+        }
+    }
+
+    pub fn whole(&mut self, value: i64) -> Id {
+        self.node(Op::Whole(value), &[])
+    }
+
+    pub fn number(&mut self, value: f64) -> Id {
+        self.node(Op::Number((value + 0.0).to_bits()), &[])
+    }
+
+    pub fn symbol(&mut self, symbol: Symbol) -> Id {
+        self.node(Op::Symbol(symbol), &[])
+    }
+
+    /// The same value as a real number. Arithmetic is redone in reals, where it cannot saturate.
+    pub fn real(&mut self, id: Id) -> Id {
+        match (self[id].op.clone(), self[id].args.clone()) {
+            (Op::Whole(value), _) => self.number(value as f64),
+            (op @ (Op::WholeAdd | Op::WholeMul), args) if self[id].size < 64 => {
+                let args = [self.real(args[0]), self.real(args[1])];
+                self.rebuild(op, &args)
+            }
+            _ if self.is_whole(id) => self.node(Op::Real, &[id]),
+            _ => id,
+        }
+    }
+
+    /// A whole number as a base, if it has one, plus a literal.
+    pub fn split_offset(&self, id: Id) -> (Option<Id>, i64) {
+        match (&self[id].op, &self[id].args[..]) {
+            (&Op::Whole(value), _) => (None, value),
+            (Op::WholeAdd, &[base, offset]) => {
+                self.as_whole(offset).map_or((Some(id), 0), |offset| (Some(base), offset))
+            }
+            _ => (Some(id), 0),
+        }
+    }
+
+    /// `end - start`, or zero if that is negative.
+    pub fn length(&mut self, start: Id, end: Id) -> Id {
+        let ((low, low_offset), (high, high_offset)) = (self.split_offset(start), self.split_offset(end));
+        let offset = high_offset.saturating_sub(low_offset);
+        if low == high {
+            return self.whole(offset.max(0));
+        }
+        let difference = self.sub(end, start);
+        let is_count = high.is_some_and(|high| matches!(self[high].op, Op::Size(..) | Op::WholeParam(_)));
+        if low.is_none() && is_count && offset >= 0 { difference } else { self.node(Op::Length, &[difference]) }
+    }
+
+    fn whole_add(&mut self, a: Id, b: Id) -> Option<Id> {
+        let ((a, a_offset), (b, b_offset)) = (self.split_offset(a), self.split_offset(b));
+        let offset = self.whole(a_offset.checked_add(b_offset)?);
+        let base = match (a, b) {
+            (Some(a), Some(b)) => self.node(Op::WholeAdd, &[a, b]),
+            (Some(base), None) | (None, Some(base)) => base,
+            (None, None) => return Some(offset),
+        };
+        Some(if self.as_whole(offset) == Some(0) { base } else { self.node(Op::WholeAdd, &[base, offset]) })
+    }
+
+    fn whole_mul(&mut self, a: Id, b: Id) -> Option<Id> {
+        Some(match (self.as_whole(a), self.as_whole(b)) {
+            (Some(a), Some(b)) => self.whole(a.checked_mul(b)?),
+            (Some(1), _) => b,
+            (_, Some(_)) => return self.whole_mul(b, a),
+            _ => self.node(Op::WholeMul, &[a, b]),
+        })
+    }
+
+    /// A literal for `operation` of two literals, if that is finite.
+    fn fold(&mut self, a: Id, b: Id, operation: fn(f64, f64) -> f64) -> Option<Id> {
+        let value = operation(self.as_number(a)?, self.as_number(b)?);
+        value.is_finite().then(|| self.number(value))
+    }
+
+    pub fn add(&mut self, a: Id, b: Id) -> Id {
+        if let Some(sum) = (self.is_whole(a) && self.is_whole(b)).then(|| self.whole_add(a, b)).flatten() {
+            return sum;
+        }
+        let (a, b) = (self.real(a), self.real(b));
+        match (self.as_number(a), self.as_number(b)) {
+            (Some(0.0), _) => b,
+            (_, Some(0.0)) => a,
+            _ => self.fold(a, b, |a, b| a + b).unwrap_or_else(|| self.node(Op::Add, &[a, b])),
+        }
+    }
+
+    /// A balanced sum, so that its depth is the logarithm of its length.
+    pub fn add_all(&mut self, parts: &[Id]) -> Id {
+        match parts {
+            [] => self.number(0.0),
+            [only] => *only,
+            _ => {
+                let (left, right) = parts.split_at(parts.len().div_ceil(2));
+                let (left, right) = (self.add_all(left), self.add_all(right));
+                self.add(left, right)
+            }
+        }
+    }
+
+    pub fn neg(&mut self, a: Id) -> Id {
+        let minus_one = self.whole(-1);
+        self.mul(minus_one, a)
+    }
+
+    pub fn sub(&mut self, a: Id, b: Id) -> Id {
+        let negated = self.neg(b);
+        self.add(a, negated)
+    }
+
+    /// The data factor of a varying product, and the rest. [`mul`](Self::mul) keeps data outermost and first.
+    pub fn split_factor(&self, id: Id) -> Option<(Id, Id)> {
+        match (&self[id].op, &self[id].args[..]) {
+            (Op::Mul, &[data, rest]) if self[rest].varies && !self[data].varies => Some((data, rest)),
+            _ => None,
+        }
+    }
+
+    pub fn mul(&mut self, a: Id, b: Id) -> Id {
+        if let Some(product) = (self.is_whole(a) && self.is_whole(b)).then(|| self.whole_mul(a, b)).flatten() {
+            return product;
+        }
+        let (a, b) = (self.real(a), self.real(b));
+        match (self.as_number(a), self.as_number(b)) {
+            (Some(0.0), _) | (_, Some(1.0)) => return a,
+            (_, Some(0.0)) | (Some(1.0), _) => return b,
+            (Some(_), Some(_)) => return self.fold(a, b, |a, b| a * b).unwrap_or_else(|| self.node(Op::Mul, &[a, b])),
+            (None, Some(_)) => return self.mul(b, a),
+            _ => {}
+        }
+        let literal_factor = (self[b].op == Op::Mul).then(|| self[b].args[0]);
+        match (self[a].varies, self[b].varies, self.split_factor(a), self.split_factor(b)) {
+            (true, false, ..) => self.mul(b, a),
+            (false, true, _, Some((data, rest))) => {
+                let data = self.mul(a, data);
+                self.mul(data, rest)
+            }
+            (true, true, Some((data, rest)), _) => {
+                let rest = self.mul(rest, b);
+                self.mul(data, rest)
+            }
+            (true, true, None, Some(_)) => self.mul(b, a),
+            (true, true, ..) if a == b => self.powi(a, 2.0),
+            (true, true, ..) if self.as_call(b, Function::Ln) == Some(a) => self.call(Function::Entropy, a),
+            (true, true, ..) if self.as_call(a, Function::Ln) == Some(b) => self.call(Function::Entropy, b),
+            _ => match literal_factor.and_then(|factor| self.fold(a, factor, |a, b| a * b)) {
+                Some(factor) => self.mul(factor, self[b].args[1]),
+                None => self.node(Op::Mul, &[a, b]),
+            },
+        }
+    }
+
+    pub fn div(&mut self, a: Id, b: Id) -> Id {
+        let (a, b, one) = (self.real(a), self.real(b), self.number(1.0));
+        if b == one {
+            return a;
+        }
+        if self[a].varies && !self[b].varies {
+            let inverse = self.div(one, b);
+            return self.mul(inverse, a);
+        }
+        self.fold(a, b, |a, b| a / b).unwrap_or_else(|| self.node(Op::Div, &[a, b]))
+    }
+
+    pub fn pow(&mut self, base: Id, exponent: Id) -> Id {
+        let (base, exponent) = (self.real(base), self.real(exponent));
+        match self.as_number(exponent) {
+            Some(0.0) => self.number(1.0),
+            Some(1.0) => base,
+            _ => self.fold(base, exponent, f64::powf).unwrap_or_else(|| self.node(Op::Pow, &[base, exponent])),
+        }
+    }
+
+    pub fn powi(&mut self, base: Id, exponent: f64) -> Id {
+        let exponent = self.number(exponent);
+        self.pow(base, exponent)
+    }
+
+    pub fn scale(&mut self, factor: f64, id: Id) -> Id {
+        let factor = self.number(factor);
+        self.mul(factor, id)
+    }
+
+    pub fn call(&mut self, function: Function, argument: Id) -> Id {
+        let argument = self.real(argument);
+        self.node(Op::Call(function), &[argument])
+    }
+
+    /// The factors of a product, at any depth.
+    pub fn factors(&self, id: Id) -> Vec<Id> {
+        let (mut factors, mut pending) = (Vec::new(), vec![id]);
+        while let Some(id) = pending.pop() {
+            // A product of shared products could unfold without end.
+            if self[id].op == Op::Mul && factors.len() + pending.len() < 64 {
+                pending.extend(self[id].args.iter().rev());
+            } else {
+                factors.push(id);
+            }
+        }
+        factors
+    }
+
+    pub fn product(&mut self, factors: &[Id]) -> Id {
+        let one = self.number(1.0);
+        factors.iter().fold(one, |product, &factor| self.mul(product, factor))
+    }
+
+    /// The loop over `0..end` without a filter.
+    pub fn whole_loop(&mut self, symbol: Symbol, end: Id) -> Loop {
+        Loop { symbol, start: self.whole(0), end, filter: self.node(Op::Always, &[]) }
+    }
+
+    /// The loop and the body of a sum or a peak.
+    pub fn as_loop(&self, id: Id) -> Option<(Loop, Id)> {
+        match (&self[id].op, &self[id].args[..]) {
+            (&(Op::Sum(symbol) | Op::Peak(symbol)), &[start, end, filter, body]) => {
+                Some((Loop { symbol, start, end, filter }, body))
+            }
+            _ => None,
+        }
+    }
+
+    /// A sum over a loop whose symbol is bound already.
+    pub fn sum_over(&mut self, over: Loop, body: Id) -> Id {
+        self.node(Op::Sum(over.symbol), &[over.start, over.end, over.filter, body])
+    }
+
+    /// Sums `body` over a loop, whose symbol is bound in the result.
+    ///
+    /// Varying factors that ignore the index move outside, which turns a double sum over `q[i, j] * x[i] * x[j]`
+    /// into a matrix product. That is safe only where the range is the same for every outer index.
+    pub fn sum(&mut self, over: Loop, body: Id) -> Id {
+        let body = self.real(body);
+        let stays =
+            |&factor: &Id| self.depends_on(factor, over.symbol) || !self[factor].varies || self[factor].is_partial;
+        let (inside, outside): (Vec<Id>, Vec<Id>) = self.factors(body).into_iter().partition(stays);
+        let is_fixed = self[over.filter].op == Op::Always && self[over.start].free | self[over.end].free == 0;
+        if is_fixed && !outside.is_empty() && inside.iter().any(|&factor| self[factor].varies) {
+            let (inside, outside) = (self.product(&inside), self.product(&outside));
+            let sum = self.sum(over, inside);
+            return self.mul(outside, sum);
+        }
+        let bound = Symbol(self[body].loops.max(self[over.filter].loops));
+        let replacement = [(over.symbol, self.symbol(bound))];
+        let (filter, body) = (self.substitute(over.filter, &replacement), self.substitute(body, &replacement));
+        self.sum_over(Loop { symbol: bound, filter, ..over }, body)
+    }
+}

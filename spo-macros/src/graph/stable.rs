@@ -1,0 +1,90 @@
+//! Recognises formulas that overflow as typed, and builds their stable equivalents.
+
+use super::{Function, Graph, Id, Op};
+
+impl Graph {
+    /// `ln(argument)`.
+    pub fn stable_ln(&mut self, argument: Id) -> Id {
+        let argument = self.real(argument);
+        let complement = self.beside_one(argument).and_then(|rest| {
+            let negated = self.neg(rest);
+            self.as_call(negated, Function::Sigmoid)
+        });
+        // ln(1 − σ(t)) = −softplus(t), and ln σ(t) = −softplus(−t).
+        if let Some(t) = complement.or_else(|| self.as_call(argument, Function::Sigmoid).map(|t| self.neg(t))) {
+            let softplus = self.call(Function::Softplus, t);
+            return self.neg(softplus);
+        }
+        self.ln_of_exponentials(argument).unwrap_or_else(|| self.call(Function::Ln, argument))
+    }
+
+    /// `top / bottom`.
+    pub fn stable_div(&mut self, top: Id, bottom: Id) -> Id {
+        let Some(t) = self.beside_one(bottom).and_then(|rest| self.as_call(rest, Function::Exp)) else {
+            return self.div(top, bottom);
+        };
+        if self.as_call(top, Function::Exp) == Some(t) {
+            return self.call(Function::Sigmoid, t);
+        }
+        let negated = self.neg(t);
+        let sigmoid = self.call(Function::Sigmoid, negated);
+        self.mul(top, sigmoid)
+    }
+
+    /// `rest`, if `id` is `1 + rest` in either order.
+    fn beside_one(&self, id: Id) -> Option<Id> {
+        let (Op::Add, &[a, b]) = (&self[id].op, &self[id].args[..]) else { return None };
+        [(a, b), (b, a)].into_iter().find(|pair| self.as_number(pair.0) == Some(1.0)).map(|pair| pair.1)
+    }
+
+    /// The logarithm of exponentials, their sums, and positive literals.
+    fn ln_of_exponentials(&mut self, id: Id) -> Option<Id> {
+        if let Some(value) = self.as_number(id) {
+            return (value > 0.0).then(|| self.number(value.ln()));
+        }
+        match (self[id].op.clone(), &self[id].args.clone()[..]) {
+            _ if self[id].size > 4096 => None,
+            (Op::Call(Function::Exp), &[exponent]) => Some(exponent),
+            (Op::Mul, &[a, b]) => {
+                let (a, b) = (self.ln_of_exponentials(a)?, self.ln_of_exponentials(b)?);
+                Some(self.add(a, b))
+            }
+            (Op::Add, &[a, b]) => {
+                let (a, b) = (self.ln_of_exponentials(a)?, self.ln_of_exponentials(b)?);
+                // ln(eᵃ + eᵇ) = a + softplus(b − a), with the simpler of the two as a.
+                let (a, b) =
+                    if (self[a].varies, self[a].size) <= (self[b].varies, self[b].size) { (a, b) } else { (b, a) };
+                let difference = self.sub(b, a);
+                let softplus = self.call(Function::Softplus, difference);
+                Some(self.add(a, softplus))
+            }
+            (Op::Sum(_), _) => {
+                let peak = self.largest_exponent(id)?;
+                let shifted = self.shift_exponents(id, peak);
+                let ln = self.call(Function::Ln, shifted);
+                Some(self.add(peak, ln))
+            }
+            _ => None,
+        }
+    }
+
+    /// The largest exponent in nested sums of weighted exponentials.
+    fn largest_exponent(&mut self, id: Id) -> Option<Id> {
+        if let (Op::Sum(_), Some((over, body))) = (&self[id].op, self.as_loop(id)) {
+            let inner = self.largest_exponent(body)?;
+            return Some(self.node(Op::Peak(over.symbol), &[over.start, over.end, over.filter, inner]));
+        }
+        match self.split_factor(id) {
+            Some((_, rest)) => self.largest_exponent(rest),
+            None => self.as_call(id, Function::Exp),
+        }
+    }
+
+    fn shift_exponents(&mut self, id: Id, peak: Id) -> Id {
+        let mut args = self[id].args.clone();
+        let last = args.len() - 1;
+        let is_exponential = self[id].op == Op::Call(Function::Exp);
+        args[last] = if is_exponential { self.sub(args[last], peak) } else { self.shift_exponents(args[last], peak) };
+        self.rebuild(self[id].op.clone(), &args)
+    }
+}

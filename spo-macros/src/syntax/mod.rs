@@ -1,0 +1,109 @@
+//! The model as the user wrote it.
+
+mod expressions;
+mod print;
+mod statements;
+mod tokens;
+
+pub use statements::parse;
+
+use crate::diagnostics::{Place, Reported};
+
+/// The deepest nesting of brackets, calls, signs and powers.
+pub const MOST_NESTING: usize = 64;
+
+pub struct Model {
+    pub attributes: Vec<syn::Attribute>,
+    pub visibility: syn::Visibility,
+    pub name: syn::Ident,
+    pub params: Vec<Declaration>,
+    pub variables: Vec<Declaration>,
+    pub lets: Vec<Let>,
+    pub objectives: Vec<Objective>,
+    pub constraints: Vec<Constraint>,
+    /// The names in statements that could not be read. They may be declarations or uses.
+    pub unread: Vec<String>,
+}
+
+pub type Let = (Name, Expr);
+
+#[derive(Clone)]
+pub struct Name {
+    pub text: String,
+    pub place: Place,
+}
+
+/// A param or a variable.
+pub struct Declaration {
+    pub docs: Vec<syn::Attribute>,
+    pub name: Name,
+    pub sizes: Vec<Expr>,
+    /// Declared `: usize`.
+    pub is_whole: bool,
+    pub lower: Option<Expr>,
+    pub upper: Option<Expr>,
+    pub broken: Option<Reported>,
+}
+
+pub struct Objective {
+    pub keyword: Place,
+    pub maximize: bool,
+    pub expr: Expr,
+}
+
+pub struct Constraint {
+    pub name: Option<Name>,
+    pub family: Vec<Generator>,
+    pub relation: Expr,
+}
+
+/// `for index in start..end if filter`.
+pub struct Generator {
+    pub index: Name,
+    pub start: Expr,
+    pub end: Expr,
+    pub inclusive: bool,
+    pub filters: Vec<Expr>,
+}
+
+pub struct Expr {
+    pub kind: ExprKind,
+    pub place: Place,
+}
+
+pub enum ExprKind {
+    Whole(i64),
+    Real(f64),
+    Name(Name),
+    Parenthesized(Box<Expr>),
+    Negate(Box<Expr>),
+    Not(Box<Expr>),
+    Power(Box<Expr>, Box<Expr>),
+    /// Operators of one precedence, flat so that a long sum is not a deep tree.
+    Chain(Level, Box<Expr>, Vec<(Operator, Expr)>),
+    Index(Box<Expr>, Vec<Subscript>),
+    Call(Name, Vec<Expr>),
+    /// `function(body for …)`.
+    Comprehension(Name, Box<Expr>, Vec<Generator>),
+    Broken(Reported),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Level {
+    Or,
+    And,
+    Comparison,
+    Sum,
+    Product,
+}
+
+#[derive(Clone, Copy)]
+pub struct Operator {
+    pub text: &'static str,
+    pub place: Place,
+}
+
+pub enum Subscript {
+    One(Expr),
+    Slice { start: Option<Expr>, end: Option<Expr>, inclusive: bool },
+}
