@@ -1,16 +1,123 @@
-//! x
+//! Sparse optimisation: minimise a smooth function while few variables are nonzero, under any smooth constraints.
+//!
+//! Write the model as algebra in [`sparse_problem!`], which differentiates it at compile time, and [`solve`] it:
+//!
+//! ```
+//! use spo_core::prelude::*;
+//!
+//! sparse_problem! {
+//!     /// The best `k` columns for a least-squares fit.
+//!     pub struct BestSubset {
+//!         param a[m, n], y[m], k: usize;
+//!         var w[n], b;
+//!         minimize sumsq(a * w + b - y);
+//!         subject to { l0(w) <= k; }
+//!     }
+//! }
+//!
+//! let a = DMatrix::from_fn(30, 8, |i, j| ((i * (j + 1)) as f64).sin());
+//! let y = 2.0 * a.column(3) - a.column(6);
+//! let solution = solve(&BestSubset::new(a, y, 2)?)?;
+//! assert_eq!(solution.support(), [3, 6]);
+//! # Ok::<(), spo_core::Error>(())
+//! ```
+//!
+//! | To | Use |
+//! |---|---|
+//! | choose a method, an effort or a time limit | [`Solver`] |
+//! | prove an answer optimal | [`Method::BranchAndBound`] |
+//! | check the optimality conditions at a point | [`report`] |
+//! | solve for many prices or limits, and choose one | [`select`] |
+//! | write a model by hand | [`Problem`], [`check_derivatives`] |
+//! | hand a model to another solver | [`reformulation`] |
+//!
+//! # Features
+//!
+//! None is on by default. `io` reads data files, `plot` draws SVG plots, `progress` shows a progress bar, and `serde`
+//! serialises solutions and paths.
+//!
+//! The theory and the Newton methods are from C. Kanzow, A. Schwartz and F. Weiß, "The Sparse(st) Optimization
+//! Problem: Reformulations, Optimality, Stationarity, and Numerical Results" (2022).
+
 mod compiled;
 mod error;
+mod local;
 mod memory;
+mod methods;
 mod numeric;
 mod problem;
+mod progress;
+mod settings;
+mod solution;
+mod solver;
+mod table;
+
 pub use compiled::{IntoIndexMatrix, IntoVector};
 pub use error::Error;
 pub use memory::set_memory_limit;
 pub use numeric::{matrix::Matrix, sparse::SparseColumns};
-pub use problem::*;
+pub use problem::{Curvature, Evaluator, Problem, Structure, StructureBuilder, WrongEntry, check_derivatives};
+pub use progress::{Control, Progress};
+pub use settings::{Complementarity, Effort, Method, NewtonSettings};
+pub use solution::{Shaped, Solution, Status, Warning};
+pub use solver::{Solver, solve};
+pub use {nalgebra, nalgebra_sparse};
+
+/// What a program that declares and solves a model needs.
+pub mod prelude {
+    // The unnamed import keeps the trait's methods in scope where the user has a `Problem` of their own.
+    pub use crate::Problem as _;
+    pub use crate::{Effort, Method, Problem, Solution, Solver, Status, solve, sparse_problem};
+    pub use nalgebra::{DMatrix, DVector};
+    pub use nalgebra_sparse::CscMatrix;
+}
 
 /// Declares a model, and generates a type that implements [`Problem`].
+///
+/// ```
+/// use spo_core::prelude::*;
+///
+/// sparse_problem! {
+///     /// Few assets, low risk.
+///     pub struct Portfolio {
+///         param q[n, n], mean[n], target, rho;
+///         var x[n] >= 0;
+///         minimize 0.5 * dot(x, q * x) + rho * l0(x);
+///         subject to {
+///             budget: sum(x) == 1;
+///             payout: dot(mean, x) >= target;
+///         }
+///     }
+/// }
+///
+/// let mut problem = Portfolio::new(DMatrix::identity(3, 3), [0.1, 0.2, 0.3], 0.25, 1.0)?;
+/// assert_eq!(solve(&problem)?.support(), [2]);
+/// problem.set_rho(0.1)?;
+/// assert_eq!(solve(&problem)?.support(), [1, 2]);
+/// # Ok::<(), spo_core::Error>(())
+/// ```
+///
+/// The type has `new`, which takes the params in order, and a setter for each.
+///
+/// | Statement | Meaning |
+/// |---|---|
+/// | `param a[m, n], y[m], rho, k: usize;` | Data. A size is bound where it first appears. |
+/// | `var x[n] >= 0, w[n, t], b in -1..=1;` | Variables, with bounds. |
+/// | `let r = a * x - y;` | A named expression. |
+/// | `minimize …;` or `maximize …;` | The objective. |
+/// | `subject to { name[t in 0..n]: lhs <= rhs; }` | Constraints. The name and the family are optional. |
+///
+/// Expressions have `+ - * / ^`, indices and slices, `sum`, `dot`, `sumsq`, `sum(e for i in 0..m if c)`, the usual
+/// smooth functions, `softplus`, `sigmoid`, `logsumexp`, `huber`, and the counts `l0(x)` and `nonzero(…)`.
+/// `docs/language.md` in the repository is the reference.
+///
+/// A mistake is an error on its own token:
+///
+/// ```compile_fail
+/// spo_core::sparse_problem! {
+///     struct Lasso { var x[3]; minimize sum(abs(x)); } // `abs` of a variable is not smooth
+/// }
+/// ```
 #[macro_export]
 macro_rules! sparse_problem {
     ($($model:tt)*) => {
@@ -31,9 +138,4 @@ pub mod __private {
     pub type Numbers = Vec<f64>;
     pub type Outcome<T> = Result<T, crate::Error>;
     pub type BoxedEvaluator<'a> = Box<dyn crate::Evaluator + 'a>;
-}
-pub mod prelude {
-    pub use crate::{Problem, sparse_problem};
-    pub use nalgebra::{DMatrix, DVector};
-    pub use nalgebra_sparse::CscMatrix;
 }

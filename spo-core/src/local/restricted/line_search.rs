@@ -1,0 +1,130 @@
+//! The merit function, and the search along a step.
+
+use super::iterate::Promise;
+use super::{Goal, Request, Restricted, bounds, clamp};
+use crate::local::Point;
+use crate::numeric::{assign, refill};
+
+/// The share of the promised decrease that a step must deliver.
+const ARMIJO: f64 = 1e-4;
+
+pub(super) enum Search {
+    /// By this multiple of the step.
+    Moved(f64),
+    /// The point is as it was.
+    Failed,
+    /// The objective reached minus infinity at a feasible point.
+    Bottomless,
+}
+
+impl Restricted<'_> {
+    /// The objective plus each row's penalty times its violation, or the violation alone.
+    pub(super) fn merit(&self, point: &Point, goal: Goal) -> f64 {
+        match goal {
+            Goal::Objective => point.objective + self.penalty(&self.rows),
+            Goal::Feasibility => self.context.violation(&self.rows),
+        }
+    }
+
+    fn penalty(&self, rows: &[f64]) -> f64 {
+        rows.iter().zip(&self.penalties).enumerate().map(|(i, (&row, penalty))| penalty * self.context.excess(i, row).abs()).sum()
+    }
+
+    /// Raises the penalties until the step descends, and returns the merit function's slope.
+    pub(super) fn merit_slope(&mut self, objective_slope: f64) -> f64 {
+        let (model, n) = (&self.subproblem, self.subproblem.variable_count());
+        let rows = model.multipliers[n..].iter().zip(&model.scales[n..]);
+        // A row that is inactive now still gets some penalty, so that a long step cannot ignore it.
+        let floor = 0.01 * rows.clone().fold(0.0, |largest: f64, (multiplier, scale)| largest.max((multiplier / scale).abs()));
+        for (penalty, (multiplier, scale)) in self.penalties.iter_mut().zip(rows) {
+            let needed = (1.2 * multiplier.abs()).max(floor * scale);
+            *penalty = needed.max(0.5 * (*penalty + needed));
+        }
+        let relief = self.penalty(&self.rows) - self.penalty(&model.levels[n..]);
+        if relief > 0.0 && objective_slope > 0.9 * relief {
+            self.penalties.iter_mut().for_each(|penalty| *penalty *= 2.0 * objective_slope / relief);
+            return -objective_slope;
+        }
+        objective_slope - relief
+    }
+
+    /// Moves to `previous + length * step + length² * correction`. Returns the merit, or NaN outside the domain.
+    pub(super) fn try_length(&mut self, point: &mut Point, goal: Goal, request: &Request<'_>, length: f64) -> f64 {
+        for (k, (value, &j)) in point.values.iter_mut().zip(&point.variables).enumerate() {
+            let (step, bounds) = (length * self.subproblem.levels[k], bounds(self.context, request, j));
+            let moved = self.previous[k] + step + length * length * self.correction[k];
+            // A step onto a bound, or one that cancels the value, must land exactly.
+            *value = match bounds.into_iter().find(|bound| bound - self.previous[k] == step) {
+                Some(bound) => bound,
+                None if moved.abs() <= 2e-15 * self.previous[k].abs() => clamp(0.0, bounds),
+                None => clamp(moved, bounds),
+            };
+        }
+        if self.evaluate(point, request) { self.merit(point, goal) } else { f64::NAN }
+    }
+
+    pub(super) fn line_search(&mut self, point: &mut Point, goal: Goal, request: &Request<'_>, promise: &Promise) -> Search {
+        let before = self.merit(point, goal);
+        let is_enough = |merit: f64, length: f64| merit <= before + ARMIJO * length * promise.slope.min(0.0) + 8.0 * f64::EPSILON * before.abs();
+        self.previous.clone_from(&point.values);
+        refill(&mut self.correction, point.values.len(), 0.0);
+        let mut merit = self.try_length(point, goal, request, 1.0);
+        if point.objective == f64::NEG_INFINITY && self.context.violation(&self.rows) == 0.0 {
+            return Search::Bottomless;
+        }
+        if !is_enough(merit, 1.0) && merit.is_finite() && goal == Goal::Objective && !self.context.has_affine_rows {
+            self.correct(point.values.len());
+            merit = self.try_length(point, goal, request, 1.0);
+        }
+        // In a curved valley, damping bends the step where shortening it cannot.
+        let (mut length, shortest) = (1.0, if self.has_gauss_newton { 1.0 } else { 1e-7 });
+        while !is_enough(merit, length) {
+            if length <= shortest {
+                self.retreat(point, request);
+                return Search::Failed;
+            }
+            let parabola = -0.5 * promise.slope * length / (merit - before - promise.slope * length);
+            length *= if parabola.is_finite() { parabola.clamp(0.1, 0.5) } else { 0.25 };
+            merit = self.try_length(point, goal, request, length);
+        }
+        // A parabola delivers half its slope. Clearly more means that the function flattens, and a longer step pays.
+        let flattens = length == 1.0 && merit - before < 0.58 * promise.slope && promise.slope < -1e-6 * before.abs();
+        if flattens && self.rows.is_empty() && !self.has_gauss_newton {
+            length = self.extend(point, goal, request, merit);
+        }
+        Search::Moved(length)
+    }
+
+    fn extend(&mut self, point: &mut Point, goal: Goal, request: &Request<'_>, mut merit: f64) -> f64 {
+        let mut length = 1.0;
+        for longer in [1.7, 3.0] {
+            let found = self.try_length(point, goal, request, longer);
+            if found.is_nan() || found >= merit {
+                self.try_length(point, goal, request, length);
+                break;
+            }
+            (length, merit) = (longer, found);
+        }
+        length
+    }
+
+    /// Goes back to the point before the step.
+    pub(super) fn retreat(&mut self, point: &mut Point, request: &Request<'_>) {
+        point.values.clone_from(&self.previous);
+        self.evaluate(point, request);
+    }
+
+    /// The second-order correction: a step back onto the active rows, whose curvature the full step has met.
+    fn correct(&mut self, n: usize) {
+        let model = &mut self.subproblem;
+        assign(&mut self.scratch, model.basis().iter().map(|&k| k.checked_sub(n).map_or(0.0, |i| model.levels[k] - self.rows[i])));
+        model.solve_basis(&mut self.scratch, 1);
+        let norm = |k: usize, value: f64| (value / model.scales[k]).powi(2);
+        let free = || model.basis().iter().zip(&self.scratch).filter(|entry| *entry.0 < n);
+        let step: f64 = (0..n).map(|k| norm(k, model.levels[k])).sum();
+        // One that is longer than the step itself comes from far outside the model's range.
+        if free().map(|(&k, &value)| norm(k, value)).sum::<f64>() <= step {
+            free().for_each(|(&k, &value)| self.correction[k] = value);
+        }
+    }
+}

@@ -1,0 +1,334 @@
+//! The restricted solve: the smooth problem on one support, with every other variable at zero.
+//!
+//! It is a sequential quadratic programming method with an ℓ1 merit function. Where the constraints cannot be met it
+//! minimises their violation instead, by the same iteration on another [`Goal`].
+
+mod escape;
+mod iterate;
+mod line_search;
+
+use super::quadratic::Subproblem;
+use super::{Context, Point, Relaxation, TOLERANCE, row_scales};
+use crate::error::{Error, Result};
+use crate::numeric::{assign, refill};
+use crate::problem::Evaluator;
+
+/// The iteration aims well inside the tolerance of the final check.
+const AIM: f64 = 1e-12;
+/// How often one solve may go back to restoring feasibility, or leave a saddle point.
+const DETOURS: usize = 8;
+
+/// Why a restricted solve ended.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Exit {
+    /// Stationary for the objective.
+    Converged,
+    /// Stationary for the violation, which is not zero.
+    Infeasible,
+    /// It will not get below the cutoff.
+    Hopeless,
+    /// No step makes progress, or the steps ran out.
+    Stalled,
+    Unbounded,
+    Undefined,
+    /// By the time limit or an observer.
+    Interrupted,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Goal {
+    Objective,
+    Feasibility,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Request<'r> {
+    /// Ends after a step that promises less than this share of the objective.
+    pub tolerance: f64,
+    pub most_steps: usize,
+    /// Gives up once the objective is clearly bound to stay above this.
+    pub cutoff: f64,
+    /// Adds a separable term to the objective, and fixes signs.
+    pub relaxation: Option<&'r Relaxation>,
+}
+
+impl Request<'_> {
+    /// Enough to compare supports: the last step squares the error.
+    pub const ROUGH: Self = Self { tolerance: 1e-7, most_steps: 100, cutoff: f64::INFINITY, relaxation: None };
+    /// For an answer.
+    pub const PRECISE: Self = Self { tolerance: 1e-15, most_steps: 2000, ..Self::ROUGH };
+}
+
+pub(crate) struct Restricted<'a> {
+    pub context: &'a Context<'a>,
+    pub evaluator: Box<dyn Evaluator + 'a>,
+    /// After [`linearise`](Self::linearise), the local model and its factors.
+    pub subproblem: Subproblem,
+    /// Newton steps so far.
+    pub steps: usize,
+    /// Roughly the nanoseconds spent so far, counted and not timed, so that it repeats.
+    pub work: f64,
+    /// Multiply-adds for one entry of the gradient.
+    pub column_cost: f64,
+    /// The objective's whole Hessian, where a caller has found it constant and worth keeping.
+    pub whole_hessian: Option<&'a [f64]>,
+    has_gauss_newton: bool,
+    /// The point at which the evaluator and the subproblem stand, if they match a finished solve.
+    settled: Option<Point>,
+    spare: Point,
+    /// The rows at the current point, and their scales.
+    rows: Vec<f64>,
+    row_scales: Vec<f64>,
+    penalties: Vec<f64>,
+    /// The values where the iteration began, and before the last step.
+    first: Vec<f64>,
+    previous: Vec<f64>,
+    /// The metric of the damping, which only grows within a solve.
+    metric: Vec<f64>,
+    correction: Vec<f64>,
+    scratch: Vec<f64>,
+}
+
+impl<'a> Restricted<'a> {
+    pub fn new(context: &'a Context<'a>, mut evaluator: Box<dyn Evaluator + 'a>) -> Self {
+        let has_gauss_newton = evaluator.use_gauss_newton(false) && !context.objective.is_convex() && context.structure.constraint_count() == 0;
+        let [rows, row_scales, penalties, first, previous, metric, correction, scratch] = Default::default();
+        Self {
+            context,
+            column_cost: evaluator.column_cost(),
+            evaluator,
+            subproblem: Subproblem::default(),
+            steps: 0,
+            work: 0.0,
+            whole_hessian: None,
+            has_gauss_newton,
+            settled: None,
+            spare: Point::default(),
+            rows,
+            row_scales,
+            penalties,
+            first,
+            previous,
+            metric,
+            correction,
+            scratch,
+        }
+    }
+
+    /// Improves `point` on its variables. A positive `violation` on entry says that feasibility should come first.
+    pub fn solve(&mut self, point: &mut Point, request: &Request<'_>) -> Result<Exit> {
+        let mut settled = self.settled.take().unwrap_or_default();
+        let context = self.context;
+        point.values.iter_mut().zip(&point.variables).for_each(|(value, &j)| *value = clamp(*value, bounds(context, request, j)));
+        if !self.evaluate(point, request) && !self.enter_domain(point, request) {
+            (point.objective, point.violation) = (f64::INFINITY, f64::INFINITY);
+            return Ok(Exit::Undefined);
+        }
+        let is_flat = context.objective.is_constant() && request.relaxation.is_none();
+        let goal = if !self.rows.is_empty() && (is_flat || point.violation > 0.0) { Goal::Feasibility } else { Goal::Objective };
+        let exit = self.pursue(point, goal, request)?;
+        self.judge(point);
+        if point.violation > 0.0 {
+            self.violation_multipliers(&mut point.multipliers);
+        }
+        self.work += self.subproblem.take_work();
+        if matches!((exit, point.violation), (Exit::Converged, 0.0) | (Exit::Infeasible, 0.0..)) && request.relaxation.is_none() {
+            settled.clone_from(point);
+            self.settled = Some(settled);
+        }
+        Ok(exit)
+    }
+
+    /// Alternates between the two goals, and leaves saddle points.
+    fn pursue(&mut self, point: &mut Point, mut goal: Goal, request: &Request<'_>) -> Result<Exit> {
+        let mut best: Option<Exit> = None;
+        let mut kept = std::mem::take(&mut self.spare);
+        let mut exit = Exit::Stalled;
+        for _ in 0..DETOURS {
+            exit = self.iterate(point, goal, request)?;
+            let is_feasible = self.worst_violation(point) <= TOLERANCE;
+            if goal == Goal::Objective && is_feasible && (best.is_none() || point.objective <= kept.objective) {
+                kept.clone_from(point);
+                best = Some(exit);
+            }
+            match (goal, exit, is_feasible) {
+                (_, Exit::Interrupted | Exit::Unbounded | Exit::Hopeless | Exit::Undefined, _) => break,
+                (Goal::Feasibility, _, true) => {
+                    point.multipliers.fill(0.0);
+                    (goal, exit) = (Goal::Objective, Exit::Stalled);
+                }
+                (Goal::Objective, _, false) => (goal, exit) = (Goal::Feasibility, Exit::Stalled),
+                _ if self.leave_saddle(point, goal, request)? => exit = Exit::Stalled,
+                (Goal::Feasibility, Exit::Converged, _) => {
+                    exit = Exit::Infeasible;
+                    break;
+                }
+                _ => break,
+            }
+        }
+        if let Some(best) = best.filter(|_| exit != Exit::Unbounded && kept.values != point.values) {
+            point.clone_from(&kept);
+            self.evaluate(point, request);
+            self.differentiate(point, Goal::Objective, request, false)?;
+            self.subproblem.solve(self.context)?;
+            exit = if exit == Exit::Interrupted { exit } else { best };
+        }
+        self.spare = kept;
+        Ok(exit)
+    }
+
+    /// Sets the objective of a point as it is, and returns whether the point is defined and meets the rows.
+    pub fn assess(&mut self, point: &mut Point) -> bool {
+        self.settled = None;
+        let is_defined = self.evaluate(point, &Request::ROUGH);
+        self.evaluator.jacobian(&point.variables, &mut self.subproblem.jacobian);
+        self.judge(point);
+        is_defined && std::mem::take(&mut point.violation) == 0.0
+    }
+
+    /// Sets `violation` from the rows at the point.
+    fn judge(&mut self, point: &mut Point) {
+        let is_feasible = self.worst_violation(point) <= TOLERANCE;
+        point.violation = if is_feasible { 0.0 } else { self.context.violation(&self.rows).max(f64::MIN_POSITIVE) };
+    }
+
+    /// Puts the evaluator and the subproblem at a solved point, with the multipliers of its goal.
+    pub fn linearise(&mut self, point: &Point) -> Result<bool> {
+        let is_settled = self.settled.as_ref().is_some_and(|at| at.variables == point.variables && at.values == point.values);
+        if !is_settled {
+            self.settled = None;
+            let goal = if point.violation > 0.0 { Goal::Feasibility } else { Goal::Objective };
+            self.evaluator.use_gauss_newton(false);
+            self.evaluator.move_to(&point.variables, &point.values);
+            assign(&mut self.rows, self.evaluator.constraints().iter().copied());
+            if !(self.differentiate(point, goal, &Request::ROUGH, false)? && self.subproblem.solve(self.context)?) {
+                return Ok(false);
+            }
+        }
+        self.weigh(point);
+        Ok(true)
+    }
+
+    /// Chooses the Lagrangian of a solved point: that of the objective, or that of the violation.
+    pub fn weigh(&mut self, point: &Point) {
+        self.evaluator.weigh(if point.violation > 0.0 { 0.0 } else { 1.0 }, &point.multipliers);
+    }
+
+    /// Chooses the objective alone.
+    pub fn weigh_objective(&mut self) {
+        refill(&mut self.scratch, self.context.structure.constraint_count(), 0.0);
+        self.evaluator.weigh(1.0, &self.scratch);
+    }
+
+    /// Moves the evaluator to a solved point, for derivatives outside the support.
+    pub fn visit(&mut self, point: &Point) {
+        if !self.settled.as_ref().is_some_and(|at| at.variables == point.variables && at.values == point.values) {
+            self.settled = None;
+            self.evaluator.move_to(&point.variables, &point.values);
+        }
+        self.weigh(point);
+    }
+
+    /// Says that the evaluator has been moved from outside.
+    pub fn unsettle(&mut self) {
+        self.settled = None;
+    }
+
+    /// The error for a point at which a solve ended as [`Exit::Unbounded`].
+    pub fn unbounded(&self, point: &Point) -> Error {
+        let structure = self.context.structure;
+        let largest = point.entries().max_by(|a, b| a.1.abs().total_cmp(&b.1.abs())).map_or(0, |entry| entry.0);
+        let (variable, objective) = (structure.variable_name(largest), structure.sign() * point.objective);
+        Error::Unbounded { variable, objective, point: point.dense(structure.variable_count()) }
+    }
+
+    /// Sets the objective and the rows. Returns whether all are finite.
+    fn evaluate(&mut self, point: &mut Point, request: &Request<'_>) -> bool {
+        point.objective = self.evaluator.move_to(&point.variables, &point.values);
+        if let Some(relaxation) = request.relaxation {
+            point.objective += point.entries().map(|(j, x)| relaxation.terms(j, x)[0]).sum::<f64>();
+        }
+        assign(&mut self.rows, self.evaluator.constraints().iter().copied());
+        self.work += 300.0 + self.column_cost * (2.0 + point.values.len() as f64 / 8.0) + 10.0 * self.rows.len() as f64;
+        point.objective.is_finite() && self.rows.iter().all(|row| row.is_finite())
+    }
+
+    /// The largest violation of a row, as a share of its scale by the last Jacobian.
+    fn worst_violation(&mut self, point: &Point) -> f64 {
+        if self.rows.iter().enumerate().all(|(i, &row)| self.context.excess(i, row) == 0.0) {
+            return 0.0;
+        }
+        if self.subproblem.jacobian.width() != point.values.len() {
+            return f64::INFINITY;
+        }
+        row_scales(self.context, &self.subproblem.jacobian, &point.values, &self.rows, &mut self.row_scales);
+        let shares = self.rows.iter().zip(&self.row_scales).enumerate().map(|(i, (&row, scale))| self.context.excess(i, row).abs() / scale);
+        shares.fold(0.0, f64::max)
+    }
+
+    /// The derivative of the violation by each row.
+    fn violation_multipliers(&self, out: &mut Vec<f64>) {
+        let rows = self.rows.iter().zip(&self.context.row_weights).enumerate();
+        assign(out, rows.map(|(i, (&row, weight))| weight * (weight * self.context.excess(i, row))));
+    }
+
+    /// Sets up the subproblem at the evaluator's point, keeping the matrices if `same_matrices`.
+    ///
+    /// Returns false if a first derivative is not finite, or if time runs out.
+    fn differentiate(&mut self, point: &Point, goal: Goal, request: &Request<'_>, same_matrices: bool) -> Result<bool> {
+        let (context, n, mut weights) = (self.context, point.values.len(), std::mem::take(&mut self.scratch));
+        match goal {
+            Goal::Objective => weights.clone_from(&point.multipliers),
+            Goal::Feasibility => self.violation_multipliers(&mut weights),
+        }
+        let (model, relaxation) = (&mut self.subproblem, request.relaxation.filter(|_| goal == Goal::Objective));
+        model.is_soft = goal == Goal::Feasibility;
+        model.rows.clone_from(&self.rows);
+        refill(&mut model.prior, self.rows.len(), 0.0);
+        refill(&mut model.gradient, n, 0.0);
+        if goal == Goal::Objective {
+            self.evaluator.weigh(1.0, &model.prior);
+            self.evaluator.gradient(&point.variables, &mut model.gradient);
+            model.prior.copy_from_slice(&weights);
+        }
+        assign(&mut model.bounds, point.entries().map(|(j, x)| bounds(context, request, j).map(|bound| bound - x)));
+        model.bounds.extend(context.structure.row_lower.iter().zip(&context.structure.row_upper).map(|(&lower, &upper)| [lower, upper]));
+        for (((j, x), slope), bounds) in point.entries().zip(&mut model.gradient).zip(&mut model.bounds) {
+            *slope += relaxation.map_or(0.0, |relaxation| relaxation.terms(j, x)[1]);
+            // An infinite slope into a bound, as of sqrt(x) at zero, simply holds the variable there.
+            if slope.is_infinite() && bounds[usize::from(*slope < 0.0)] == 0.0 {
+                (*slope, *bounds) = (0.0, [0.0; 2]);
+            }
+        }
+        self.work += 300.0 + (self.column_cost / 6.0 + 20.0) * n as f64;
+        let mut is_complete = true;
+        if !same_matrices {
+            self.evaluator.jacobian(&point.variables, &mut model.jacobian);
+            self.evaluator.weigh(if goal == Goal::Objective { 1.0 } else { 0.0 }, &weights);
+            match self.whole_hessian.filter(|_| goal == Goal::Objective) {
+                Some(whole) => model.hessian.select(whole, context.structure.variable_count(), point.variables.iter().copied()),
+                None => is_complete = model.hessian.evaluate(context, &mut *self.evaluator, &point.variables)?,
+            }
+            self.work += 600.0 + self.column_cost * (n as f64 / 3.0 + model.hessian.stored() as f64 / 40.0);
+            model.equilibrate(&point.values, &context.row_weights);
+            for (k, (j, x)) in point.entries().enumerate() {
+                relaxation.into_iter().for_each(|relaxation| model.hessian.add_to_diagonal(k, relaxation.terms(j, x)[2]));
+            }
+            model.invalidate();
+        }
+        refill(&mut model.damping, n, 0.0);
+        model.guess_sides();
+        self.scratch = weights;
+        let mut slopes = model.gradient.iter().chain(model.jacobian.entries().iter().map(|entry| &entry.1));
+        Ok(is_complete && slopes.all(|slope| slope.is_finite()))
+    }
+}
+
+fn bounds(context: &Context<'_>, request: &Request<'_>, j: usize) -> [f64; 2] {
+    let bounds = [context.structure.lower[j], context.structure.upper[j]];
+    request.relaxation.map_or(bounds, |relaxation| relaxation.narrow(j, bounds))
+}
+
+fn clamp(value: f64, [lower, upper]: [f64; 2]) -> f64 {
+    value.clamp(lower, upper)
+}

@@ -1,0 +1,239 @@
+//! The working set: the optional variables whose moves are priced, with their columns of the KKT matrix.
+
+use crate::local::{Point, Restricted};
+use crate::numeric::dense::axpy;
+use crate::numeric::sparse::{Positions, SparseColumns};
+use crate::numeric::{assign, refill};
+use rustc_hash::FxHashMap;
+
+/// The most entries of cached columns, and of a tableau.
+const MOST_ENTRIES: usize = 1 << 22;
+/// Columns that are computed between two looks at the clock.
+const BATCH: usize = 64;
+
+#[derive(Default)]
+pub(super) struct Pool {
+    positions: Positions,
+    /// What each variable costs by itself.
+    pub prices: Vec<f64>,
+    /// The groups of several variables that meet the pool, each with its columns.
+    pub groups: Vec<(usize, Vec<usize>)>,
+    /// Whether all variables weigh alike on the limits, so that if one cannot be added, none can.
+    pub is_uniform: bool,
+    pub diagonal: Vec<f64>,
+    /// Rows of the KKT matrix over the pool, one after another.
+    couplings: Vec<f64>,
+    /// The slot of each variable's row, and of each constraint's after the n variables.
+    slots: FxHashMap<usize, usize>,
+    /// Whether the couplings are those of a quadratic program's objective, and so hold everywhere.
+    pub is_constant: bool,
+    jacobian: SparseColumns,
+    missing: Vec<usize>,
+    /// The curvature along each optional variable, and whether it is the violation's.
+    curvatures: Option<(Vec<f64>, bool)>,
+    slopes: Vec<f64>,
+    ranked: Vec<(f64, usize)>,
+}
+
+impl Pool {
+    pub fn variables(&self) -> &[usize] {
+        self.positions.members()
+    }
+
+    pub fn len(&self) -> usize {
+        self.variables().len()
+    }
+
+    pub fn column_of(&self, j: usize) -> Option<usize> {
+        self.positions.get(j)
+    }
+
+    /// A row of the KKT matrix over the pool, which [`load`](Self::load) has computed.
+    pub fn coupling(&self, slot: usize) -> &[f64] {
+        &self.couplings[slot * self.len()..][..self.len()]
+    }
+
+    pub fn slot(&self, id: usize) -> Option<usize> {
+        self.slots.get(&id).copied()
+    }
+
+    /// Takes the prices and groups from the context again.
+    pub fn reprice(&mut self, restricted: &Restricted<'_>) {
+        let counts = restricted.context.counts;
+        assign(&mut self.prices, self.positions.members().iter().map(|&j| counts.prices[j]));
+        let alike = |pair: &[usize]| counts.prices[pair[0]] == counts.prices[pair[1]] && counts.weights.column(pair[0]) == counts.weights.column(pair[1]);
+        self.is_uniform = counts.wide.is_empty() && self.variables().windows(2).all(alike);
+        self.groups.clear();
+        if !counts.wide.is_empty() {
+            let wide = counts.groups_on(self.variables().iter().copied()).into_iter().filter(|&g| g >= counts.variable_count() && counts.matters(g));
+            let columns = |group: usize| counts.members(&group).iter().filter_map(|&j| self.positions.get(j)).collect();
+            self.groups.extend(wide.map(|group| (group, columns(group))));
+        }
+    }
+
+    fn replace(&mut self, restricted: &Restricted<'_>, variables: &[usize]) {
+        self.positions.set(restricted.context.structure.variable_count(), variables);
+        self.is_constant = false;
+        self.reprice(restricted);
+    }
+
+    /// Starts on the evaluator's point, keeping what still holds there.
+    pub fn renew(&mut self, restricted: &mut Restricted<'_>, is_constant: bool) {
+        if self.is_constant && is_constant && self.couplings.len() <= 2 * MOST_ENTRIES {
+            return;
+        }
+        self.is_constant = is_constant;
+        self.slots.clear();
+        self.couplings.clear();
+        refill(&mut self.diagonal, self.positions.members().len(), 0.0);
+        restricted.evaluator.hessian_diagonal(self.positions.members(), &mut self.diagonal);
+        self.diagonal.iter_mut().filter(|entry| !entry.is_finite()).for_each(|entry| *entry = 0.0);
+        self.jacobian.clear();
+        restricted.work += self.len() as f64 * (3.0 + restricted.column_cost / 6.0);
+    }
+
+    /// Computes the rows that are not yet known. Returns false if time ran out.
+    pub fn load(&mut self, restricted: &mut Restricted<'_>, ids: impl Iterator<Item = usize> + Clone) -> bool {
+        let (n, width) = (restricted.context.structure.variable_count(), self.len());
+        assign(&mut self.missing, ids.clone().filter(|id| *id < n && !self.slots.contains_key(id)));
+        if self.is_constant && !self.missing.is_empty() {
+            restricted.weigh_objective();
+        }
+        for batch in self.missing.chunks(BATCH) {
+            let start = self.couplings.len();
+            self.couplings.resize(start + batch.len() * width, 0.0);
+            restricted.evaluator.hessian(self.positions.members(), batch, &mut self.couplings[start..]);
+            self.couplings[start..].iter_mut().for_each(|entry| *entry = if entry.is_finite() { *entry } else { 0.0 });
+            self.slots.extend(batch.iter().copied().zip(self.slots.len()..));
+            restricted.work += 500.0 + width as f64 * (restricted.column_cost / 6.0 + batch.len() as f64 * (3.0 + restricted.column_cost / 25.0));
+            if self.missing.len() > BATCH && restricted.context.watch.should_stop() {
+                return false;
+            }
+        }
+        let known = self.slots.len();
+        for id in ids.filter(|&id| id >= n) {
+            let next = self.slots.len();
+            self.slots.entry(id).or_insert(next);
+        }
+        if self.slots.len() > known {
+            if self.jacobian.width() != width {
+                restricted.evaluator.jacobian(self.positions.members(), &mut self.jacobian);
+            }
+            self.couplings.resize(self.slots.len() * width, 0.0);
+            for (i, column, value) in self.jacobian.triplets() {
+                if let Some(&slot) = self.slots.get(&(n + i)) {
+                    self.couplings[slot * width + column] = value;
+                }
+            }
+        }
+        true
+    }
+
+    /// How many variables to price, so that one move costs about as much as a few restricted solves.
+    fn capacity(restricted: &Restricted<'_>, point: &Point, breadth: f64) -> usize {
+        let context = restricted.context;
+        let (support, cost) = (point.variables.len() - context.always.len(), restricted.column_cost);
+        let affordable = match context.is_quadratic_program() {
+            true => (4e6 / (cost + 10.0)).min(4e5 / (support + 10) as f64),
+            false => 1.5e5 / (cost + 4.0 * support as f64 + 20.0),
+        };
+        let basis = point.variables.len() + context.structure.constraint_count();
+        ((breadth * affordable) as usize).max(2 * support + 60).min((MOST_ENTRIES / (basis + 1)).max(16))
+    }
+
+    /// Whether every optional variable is priced, and can go on being so.
+    pub fn is_whole(&self, restricted: &Restricted<'_>) -> bool {
+        self.len() == restricted.context.optional.len()
+    }
+
+    /// Chooses the pool for a solved point from the full gradient. Returns whether it has changed.
+    pub fn survey(&mut self, restricted: &mut Restricted<'_>, point: &Point, breadth: f64, rng: &mut fastrand::Rng) -> bool {
+        let (context, capacity) = (restricted.context, Self::capacity(restricted, point, breadth));
+        if 2 * context.optional.len() <= 3 * capacity {
+            let has_changed = !self.is_whole(restricted);
+            if has_changed {
+                self.replace(restricted, &context.optional);
+            }
+            return has_changed;
+        }
+        self.rank(restricted, point);
+        let mut chosen: Vec<usize> = point.variables.iter().copied().filter(|&j| context.is_optional(j)).collect();
+        let is_covered = self.len() > 0 && chosen.iter().all(|&j| self.column_of(j).is_some());
+        if chosen.len() > capacity / 2 + capacity / 8 {
+            // Only a part of a huge support is priced at a time.
+            rng.shuffle(&mut chosen);
+            chosen.truncate(capacity / 2);
+        }
+        let room = (capacity - chosen.len()).min(self.ranked.len());
+        let leaders = select_best(select_best(&mut self.ranked, room), (room / 8).clamp(room.min(8), 50));
+        if is_covered && 2 * self.positions.members().len() > capacity && leaders.iter().all(|leader| self.positions.get(leader.1).is_some()) {
+            return false;
+        }
+        chosen.extend(self.ranked[..room].iter().map(|entry| entry.1));
+        chosen.sort_unstable();
+        self.replace(restricted, &chosen);
+        true
+    }
+
+    /// Scores each variable outside the support by the gain of moving it alone, less its price.
+    fn rank(&mut self, restricted: &mut Restricted<'_>, point: &Point) {
+        let (context, is_infeasible) = (restricted.context, point.violation > 0.0);
+        restricted.visit(point);
+        if self.curvatures.as_ref().is_none_or(|known| known.1 != is_infeasible) {
+            self.curvatures = Some((curvatures(restricted, is_infeasible), is_infeasible));
+        }
+        let curvatures = self.curvatures.as_ref().map_or(&[][..], |known| &known.0);
+        refill(&mut self.slopes, context.optional.len(), 0.0);
+        restricted.evaluator.gradient(&context.optional, &mut self.slopes);
+        restricted.work += context.optional.len() as f64 * (10.0 + restricted.column_cost / 5.0);
+        for j in &point.variables {
+            context.optional.binary_search(j).into_iter().for_each(|k| self.slopes[k] = f64::NAN);
+        }
+        let (structure, counts) = (context.structure, context.counts);
+        let score = |((&j, &slope), &curvature): ((&usize, &f64), &f64)| {
+            let has_room = if slope < 0.0 { structure.upper[j] > 0.0 } else { structure.lower[j] < 0.0 };
+            let gain = if has_room && slope != 0.0 { 0.5 * slope / curvature.abs().max(1e-300) * slope } else { 0.0 };
+            // Without a slope, only negative curvature can pay.
+            let gain = if slope == 0.0 && curvature < 0.0 { -curvature } else { gain.min(1e300) };
+            (!slope.is_nan()).then(|| (gain - if is_infeasible { 0.0 } else { counts.prices[j] }, j))
+        };
+        assign(&mut self.ranked, context.optional.iter().zip(&self.slopes).zip(curvatures).filter_map(score));
+        if !counts.wide.is_empty() {
+            // The members of a group enter together, so they share their gains.
+            let mut totals = vec![0.0; counts.prices.len()];
+            self.ranked.iter().for_each(|&(gain, j)| counts.groups_of(j).skip(1).for_each(|group| totals[group] += gain.max(0.0)));
+            self.ranked.iter_mut().for_each(|(gain, j)| *gain = counts.groups_of(*j).skip(1).fold(*gain, |best, group| best.max(totals[group])));
+        }
+    }
+}
+
+/// The `count` highest scores, in no order. Ties go to the lower index, so that the choice repeats.
+pub(super) fn select_best(ranked: &mut [(f64, usize)], count: usize) -> &mut [(f64, usize)] {
+    if count < ranked.len() {
+        ranked.select_nth_unstable_by(count, |a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
+    }
+    let count = count.min(ranked.len());
+    &mut ranked[..count]
+}
+
+/// The curvature along each optional variable once a lone free variable, such as an intercept, has adjusted.
+fn curvatures(restricted: &mut Restricted<'_>, is_infeasible: bool) -> Vec<f64> {
+    let (context, evaluator) = (restricted.context, &mut restricted.evaluator);
+    let mut diagonal = vec![0.0; context.optional.len()];
+    evaluator.hessian_diagonal(&context.optional, &mut diagonal);
+    if is_infeasible {
+        let mut jacobian = SparseColumns::default();
+        evaluator.jacobian(&context.optional, &mut jacobian);
+        jacobian.triplets().for_each(|(i, k, value)| diagonal[k] += (context.row_weights[i] * value).powi(2));
+    } else if context.always.len() == 1 {
+        let (mut column, mut own) = (vec![0.0; diagonal.len()], [0.0]);
+        evaluator.hessian(&context.optional, &context.always, &mut column);
+        evaluator.hessian_diagonal(&context.always, &mut own);
+        column.iter_mut().for_each(|entry| *entry *= *entry / own[0]);
+        // A trace stays, so that a constant column does not get an infinite score from rounding error.
+        if own[0] > 0.0 {
+            axpy(1e-12 - 1.0, &column, &mut diagonal);
+        }
+    }
+    diagonal
+}

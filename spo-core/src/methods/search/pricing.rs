@@ -1,0 +1,355 @@
+//! Prices every add, drop and swap on the tableau, and keeps the best few of each kind.
+//!
+//! With g and s the slope and curvature of column j, and x, k = K⁻¹ᵢᵢ and w = Wᵢⱼ for a basic variable i, the smooth
+//! part changes by −g²/2s for an add, by x²/2k for a drop, and by (sx² − kg² + 2gwx) / 2(sk + w²) for a swap. The last
+//! form stays finite where the constraints pin i (k = 0) or the support spans j (s = 0).
+
+use super::pool::Pool;
+use super::tableau::{SPANNED, Tableau};
+use super::tally::Tally;
+use crate::numeric::dense::vectorised;
+use crate::numeric::assign;
+use crate::problem::Structure;
+
+/// Columns that one vectorised test rules out together.
+const CHUNK: usize = 32;
+
+/// What leaves the support.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Leaving {
+    /// A row of the basis.
+    Basic(usize),
+    /// An entry of the tableau's `held`.
+    Held(usize),
+    /// An entry of the pool's `groups`.
+    Group(usize),
+}
+
+/// What enters it.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Entering {
+    /// A column, with its predicted value.
+    Column(usize, f64),
+    Group(usize),
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Move {
+    /// The predicted change of the objective, prices included, or of the violation.
+    pub change: f64,
+    pub leaving: Option<Leaving>,
+    pub entering: Option<Entering>,
+}
+
+/// The lowest changes so far, in order.
+#[derive(Default)]
+struct Shortlist {
+    moves: Vec<Move>,
+    capacity: usize,
+    /// A move must be below this to be listed.
+    threshold: f64,
+}
+
+impl Shortlist {
+    fn reset(&mut self, capacity: usize, ceiling: f64) {
+        self.moves.clear();
+        (self.capacity, self.threshold) = (capacity, ceiling);
+    }
+
+    fn offer(&mut self, offered: Move) {
+        self.moves.insert(self.moves.partition_point(|listed| listed.change <= offered.change), offered);
+        self.moves.truncate(self.capacity);
+        if self.moves.len() == self.capacity {
+            self.threshold = self.moves[self.capacity - 1].change;
+        }
+    }
+}
+
+/// What to look for.
+#[derive(Clone, Copy)]
+pub(super) struct Wanted<'w> {
+    /// How many swaps; of the other kinds, about half as many.
+    pub count: usize,
+    /// Only changes below this.
+    pub ceiling: f64,
+    /// A change this small is noise. An add must beat twice as much, and a drop may lose it.
+    pub noise: f64,
+    /// Variables that may neither enter nor leave.
+    pub frozen: &'w [usize],
+    /// If given, only swaps of this row of the basis.
+    pub evict: Option<usize>,
+}
+
+#[derive(Default)]
+pub(super) struct Pricer {
+    /// The best moves, the lowest change first.
+    pub moves: Vec<Move>,
+    /// The least that each column costs to enter. Infinite if it may not.
+    entry: Vec<f64>,
+    lists: [Shortlist; 3],
+    refitted: Vec<f64>,
+    switched: [Vec<usize>; 2],
+}
+
+const ADDS: usize = 0;
+const DROPS: usize = 1;
+const SWAPS: usize = 2;
+
+/// One round of pricing.
+struct Round<'r, 'a> {
+    pricer: &'r mut Pricer,
+    tableau: &'r Tableau,
+    pool: &'r Pool,
+    tally: &'r mut Tally<'a>,
+    structure: &'r Structure,
+    wanted: Wanted<'r>,
+    excess: f64,
+}
+
+impl Pricer {
+    /// `tally` must hold the tableau's support. While it exceeds a limit, only drops that help are listed.
+    pub fn price(&mut self, tableau: &Tableau, pool: &Pool, tally: &mut Tally<'_>, structure: &Structure, wanted: Wanted<'_>) {
+        let excess = tally.excess();
+        let ceiling = if excess > 0.0 { f64::INFINITY } else { wanted.ceiling };
+        let counts = [wanted.count.div_ceil(2), wanted.count.div_ceil(3), wanted.count];
+        self.lists.iter_mut().zip(counts).for_each(|(list, count)| list.reset(count, ceiling));
+        assign(&mut self.entry, pool.prices.iter().map(|&price| if tableau.is_infeasible { 0.0 } else { price }));
+        let inside = tableau.held.iter().map(|held| &held.0).chain(wanted.frozen).filter_map(|&j| pool.column_of(j));
+        inside.chain(tableau.basis.iter().filter_map(|basic| basic.column)).for_each(|column| self.entry[column] = f64::INFINITY);
+        Round { pricer: self, tableau, pool, tally, structure, wanted, excess }.run();
+        assign(&mut self.moves, self.lists.iter().flat_map(|list| &list.moves).copied());
+        self.moves.sort_by(|a, b| a.change.total_cmp(&b.change));
+    }
+}
+
+/// The best step along a parabola within bounds, and the change that it makes.
+///
+/// Without positive curvature or a bound the model has no minimum. The step is then left to the restricted solve, and
+/// the change only puts such columns first, the most curved at the front.
+pub(super) fn best_step(slope: f64, curvature: f64, own: f64, [lower, upper]: [f64; 2], value: f64) -> (f64, f64) {
+    let noise = SPANNED * own.abs();
+    let bound = if slope < 0.0 || slope == 0.0 && upper > 0.0 { upper } else { lower };
+    if slope.is_nan() || bound == 0.0 && curvature >= -noise || curvature.abs() <= noise && slope * slope <= SPANNED * noise * value.abs() {
+        return (0.0, 0.0);
+    }
+    let step = if curvature > noise { (-slope / curvature).clamp(lower, upper) } else { bound };
+    if step.is_finite() && slope.is_finite() {
+        return (step, step * (slope + 0.5 * curvature * step));
+    }
+    (0.0, -1e100 * (slope.abs() + curvature.abs()).min(1e100))
+}
+
+impl Round<'_, '_> {
+    fn run(&mut self) {
+        let (tableau, is_free) = (self.tableau, self.wanted.evict.is_none());
+        if is_free && self.excess == 0.0 {
+            self.adds();
+        }
+        for (r, basic) in tableau.basis.iter().enumerate() {
+            let is_wanted = self.wanted.evict.map_or(!self.wanted.frozen.contains(&basic.id), |only| only == r);
+            if let Some(column) = basic.column.filter(|_| is_wanted) {
+                self.basic(r, column);
+            }
+        }
+        for (h, &(j, value)) in tableau.held.iter().enumerate() {
+            if let Some(column) = self.pool.column_of(j).filter(|_| is_free && !self.wanted.frozen.contains(&j)) {
+                self.held(h, column, value);
+            }
+        }
+        if is_free {
+            self.groups();
+        }
+    }
+
+    fn bounds(&self, column: usize) -> [f64; 2] {
+        let j = self.pool.variables()[column];
+        [self.structure.lower[j], self.structure.upper[j]]
+    }
+
+    fn step(&self, column: usize, slope: f64) -> (f64, f64) {
+        best_step(slope, self.tableau.curvatures[column], self.pool.diagonal[column], self.bounds(column), self.tableau.value)
+    }
+
+    /// Lists a move with this change of the smooth part, if the limits admit it and it is good enough.
+    fn offer(&mut self, smooth: f64, leaving: Option<Leaving>, entering: Option<Entering>) {
+        let (kind, margin) = match (leaving, entering) {
+            (None, _) => (ADDS, 2.0 * self.wanted.noise),
+            (_, None) => (DROPS, -2.0 * self.wanted.noise),
+            _ => (SWAPS, 0.0),
+        };
+        let candidate = Move { change: smooth, leaving, entering };
+        candidate.switches(self.tableau, self.pool, self.tally, &mut self.pricer.switched);
+        let [off, on] = &self.pricer.switched;
+        let (price, excess) = self.tally.probe(off, on, |after| (after.price, after.excess()));
+        let paid = if self.tableau.is_infeasible { 0.0 } else { price - self.tally.price };
+        // The noise is added last, since a price would swallow it.
+        let change = (smooth + paid) + margin;
+        let is_frozen = off.iter().chain(on).any(|j| self.wanted.frozen.contains(j) && self.wanted.evict.is_none());
+        if change < self.pricer.lists[kind].threshold && (excess == 0.0 || excess < self.excess) && !is_frozen {
+            self.pricer.lists[kind].offer(Move { change, ..candidate });
+        }
+    }
+
+    fn adds(&mut self) {
+        let (tableau, pool) = (self.tableau, self.pool);
+        for column in 0..pool.len() {
+            let (slope, curvature, entry) = (tableau.slopes[column], tableau.curvatures[column], self.pricer.entry[column]);
+            let room = entry - self.pricer.lists[ADDS].threshold;
+            if entry == f64::INFINITY || curvature > 0.0 && slope * slope <= 2.0 * curvature * room {
+                continue;
+            }
+            if self.tally.probe(&[], &pool.variables()[column..=column], Tally::excess) > 0.0 {
+                if pool.is_uniform {
+                    return;
+                }
+                continue;
+            }
+            let (step, change) = self.step(column, slope);
+            if change < 0.0 {
+                self.offer(change, None, Some(Entering::Column(column, step)));
+            }
+        }
+    }
+
+    /// The most that dropping variable `j` can save.
+    fn saving(&mut self, j: usize) -> f64 {
+        if self.tableau.is_infeasible { 0.0 } else { self.tally.price - self.tally.probe(&[j], &[], |after| after.price) }
+    }
+
+    fn basic(&mut self, r: usize, own: usize) {
+        let (tableau, row) = (self.tableau, self.tableau.row(r));
+        let (x, freedom) = (tableau.basis[r].level, row[own].max(0.0));
+        if self.wanted.evict.is_none() {
+            self.offer(drop_cost(x, freedom), Some(Leaving::Basic(r)), None);
+        }
+        if self.excess > 0.0 {
+            return;
+        }
+        let saving = self.saving(tableau.basis[r].id);
+        let mut start = 0;
+        while let Some(found) = next_promising(tableau, r, (x, freedom), &self.pricer.entry, saving + self.pricer.lists[SWAPS].threshold, start) {
+            start = row.len().min(found + CHUNK);
+            for column in found..start {
+                let (g, s, w) = (tableau.slopes[column], tableau.curvatures[column].max(0.0), row[column]);
+                let spread = s * freedom + w * w;
+                if !is_promising([g, s, w], (x, freedom), self.pricer.entry[column], saving + self.pricer.lists[SWAPS].threshold)
+                    || spread <= SPANNED * freedom * self.pool.diagonal[column].abs()
+                {
+                    continue;
+                }
+                let (best, [lower, upper]) = ((w * x - g * freedom) / spread, self.bounds(column));
+                let step = best.clamp(lower, upper);
+                let clipping = if step == best { 0.0 } else { drop_cost(step - best, freedom / spread) };
+                if step != 0.0 {
+                    let change = (s * x * x - freedom * g * g + 2.0 * g * w * x) / (2.0 * spread) + clipping;
+                    self.offer(change, Some(Leaving::Basic(r)), Some(Entering::Column(column, step)));
+                }
+            }
+        }
+    }
+
+    /// A variable on a bound leaves by a step to zero, which changes the slope of every other column.
+    fn held(&mut self, h: usize, own: usize, x: f64) {
+        let (tableau, j) = (self.tableau, self.pool.variables()[own]);
+        let cost = x * (0.5 * x * tableau.curvatures[own].max(0.0) - tableau.slopes[own]);
+        self.offer(cost, Some(Leaving::Held(h)), None);
+        let Some(slot) = self.pool.slot(j).filter(|_| self.excess == 0.0) else { return };
+        tableau.refitted_row(self.pool, own, slot, &mut self.pricer.refitted);
+        let saving = self.saving(j);
+        for column in 0..self.pool.len() {
+            let (step, gain) = self.step(column, tableau.slopes[column] - x * self.pricer.refitted[column]);
+            if gain < 0.0 && cost + gain + self.pricer.entry[column] - saving < self.pricer.lists[SWAPS].threshold {
+                self.offer(cost + gain, Some(Leaving::Held(h)), Some(Entering::Column(column, step)));
+            }
+        }
+    }
+
+    /// Prices whole groups as if their members were independent, apart from pairs that replace each other.
+    fn groups(&mut self) {
+        let (tableau, pool) = (self.tableau, self.pool);
+        let mut gains = std::mem::take(&mut self.pricer.refitted);
+        let gain = |column: usize, slope: f64| if self.pricer.entry[column].is_finite() { self.step(column, slope).1 } else { 0.0 };
+        assign(&mut gains, pool.groups.iter().map(|(_, columns)| columns.iter().map(|&c| gain(c, tableau.slopes[c])).sum()));
+        for (g, (group, columns)) in pool.groups.iter().enumerate() {
+            if !self.tally.is_on(*group) {
+                if gains[g] < 0.0 && self.excess == 0.0 {
+                    self.offer(gains[g], None, Some(Entering::Group(g)));
+                }
+                continue;
+            }
+            let rows = || tableau.basis.iter().enumerate().filter_map(|(r, basic)| Some((r, basic.level, basic.column.filter(|c| columns.binary_search(c).is_ok())?)));
+            let members: Vec<(usize, f64, f64)> = rows().map(|(r, x, column)| (r, x, tableau.row(r)[column].max(0.0))).collect();
+            let cost: f64 = members.iter().map(|&(_, x, freedom)| drop_cost(x, freedom)).sum();
+            self.offer(cost, Some(Leaving::Group(g)), None);
+            for (other, (candidate, entering)) in pool.groups.iter().enumerate() {
+                if self.excess == 0.0 && !self.tally.is_on(*candidate) {
+                    let gain: f64 = entering.iter().map(|&column| self.gain_after(&members, column)).sum();
+                    self.offer(cost + gain, Some(Leaving::Group(g)), Some(Entering::Group(other)));
+                }
+            }
+        }
+        self.pricer.refitted = gains;
+    }
+
+    /// The change from adding a column after the basic variables `(row, value, freedom)` have left.
+    fn gain_after(&self, left: &[(usize, f64, f64)], column: usize) -> f64 {
+        let (mut slope, mut curvature) = (self.tableau.slopes[column], self.tableau.curvatures[column]);
+        for &(r, x, freedom) in left.iter().filter(|member| member.2 > 0.0) {
+            let w = self.tableau.row(r)[column];
+            (slope, curvature) = (slope - w * x / freedom, curvature + w * w / freedom);
+        }
+        let is_allowed = self.pricer.entry[column].is_finite();
+        if is_allowed { best_step(slope, curvature, self.pool.diagonal[column], self.bounds(column), self.tableau.value).1 } else { 0.0 }
+    }
+}
+
+/// x²/2k. It stays finite for a pinned variable, which must be droppable when a limit is exceeded.
+pub(super) fn drop_cost(x: f64, freedom: f64) -> f64 {
+    if x == 0.0 { 0.0 } else { (0.5 * x / freedom * x).min(1e300) }
+}
+
+/// Whether a swap's change plus `entry` is below `threshold`, without a division.
+#[inline(always)]
+fn is_promising([g, s, w]: [f64; 3], (x, freedom): (f64, f64), entry: f64, threshold: f64) -> bool {
+    s * x * x + g * (2.0 * w * x - freedom * g) < 2.0 * (threshold.min(f64::MAX) - entry) * (s * freedom + w * w)
+}
+
+/// The start of the first chunk from `start` on that holds a promising swap for row `r`.
+fn next_promising(tableau: &Tableau, r: usize, leaving: (f64, f64), entry: &[f64], threshold: f64, start: usize) -> Option<usize> {
+    vectorised(
+        #[inline(always)]
+        || {
+            let [slopes, curvatures, row, entry] = [&tableau.slopes, &tableau.curvatures, tableau.row(r), entry].map(|values| values[start..].as_chunks::<CHUNK>());
+            for (k, (((g, s), w), e)) in slopes.0.iter().zip(curvatures.0).zip(row.0).zip(entry.0).enumerate() {
+                let mut found = false;
+                for c in 0..CHUNK {
+                    found |= is_promising([g[c], if s[c] > 0.0 { s[c] } else { 0.0 }, w[c]], leaving, e[c], threshold);
+                }
+                if found {
+                    return Some(start + k * CHUNK);
+                }
+            }
+            (!row.1.is_empty()).then_some(start + row.0.len() * CHUNK)
+        },
+    )
+}
+
+impl Move {
+    /// The variables that the move switches off, and those that it switches on.
+    pub fn switches(&self, tableau: &Tableau, pool: &Pool, tally: &Tally<'_>, [off, on]: &mut [Vec<usize>; 2]) {
+        let members = |g: usize| pool.groups[g].1.iter().map(|&column| pool.variables()[column]);
+        off.clear();
+        on.clear();
+        match self.leaving {
+            Some(Leaving::Basic(r)) => off.push(tableau.basis[r].id),
+            Some(Leaving::Held(h)) => off.push(tableau.held[h].0),
+            Some(Leaving::Group(g)) => off.extend(members(g).filter(|&j| tally.is_on(j))),
+            None => {}
+        }
+        match self.entering {
+            Some(Entering::Column(column, _)) => on.push(pool.variables()[column]),
+            Some(Entering::Group(g)) => on.extend(members(g).filter(|&j| !tally.is_on(j))),
+            None => {}
+        }
+    }
+}

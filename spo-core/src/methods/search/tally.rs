@@ -1,0 +1,90 @@
+//! The price and the use of each limit for a support that changes one variable at a time.
+
+use crate::problem::counts::Counts;
+
+pub(crate) struct Tally<'a> {
+    counts: &'a Counts,
+    /// How many variables of each group are on.
+    members: Vec<u32>,
+    /// Every variable that has been switched on since the last reset.
+    seen: Vec<usize>,
+    used: Vec<f64>,
+    /// How many limits are exceeded.
+    exceeded: usize,
+    pub price: f64,
+    /// A price above this counts as exceeding a limit.
+    pub budget: f64,
+    /// A fingerprint of the support.
+    pub key: u64,
+    pub size: usize,
+}
+
+/// SplitMix64, so that the sum over a support is as good as random.
+fn fingerprint(j: usize) -> u64 {
+    let z = (j as u64 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    let z = (z ^ (z >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    let z = (z ^ (z >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+    z ^ (z >> 31)
+}
+
+impl<'a> Tally<'a> {
+    pub fn new(counts: &'a Counts) -> Self {
+        let (members, used) = (vec![0; counts.prices.len()], vec![0.0; counts.limits.len()]);
+        Self { counts, members, seen: Vec::new(), used, exceeded: 0, price: 0.0, budget: f64::INFINITY, key: 0, size: 0 }
+    }
+
+    pub fn reset(&mut self, support: impl Iterator<Item = usize>) {
+        self.seen.drain(..).flat_map(|j| self.counts.groups_of(j)).for_each(|group| self.members[group] = 0);
+        self.used.fill(0.0);
+        (self.price, self.key, self.size) = (0.0, 0, 0);
+        self.exceeded = self.counts.limits.iter().filter(|limit| !limit.admits(0.0)).count();
+        support.for_each(|j| self.switch(j, true));
+    }
+
+    pub fn is_on(&self, group: usize) -> bool {
+        self.members[group] > 0
+    }
+
+    pub fn switch(&mut self, j: usize, on: bool) {
+        self.seen.extend(on.then_some(j));
+        self.flip(j, on);
+    }
+
+    fn flip(&mut self, j: usize, on: bool) {
+        let step = if on { 1 } else { -1 };
+        self.key ^= fingerprint(j);
+        self.size = self.size.wrapping_add_signed(step as isize);
+        for group in self.counts.groups_of(j) {
+            self.members[group] = self.members[group].wrapping_add_signed(step);
+            if self.members[group] != u32::from(on) {
+                continue;
+            }
+            self.price += f64::from(step) * self.counts.prices[group];
+            for &(k, weight) in self.counts.weights.column(group) {
+                let (limit, before) = (&self.counts.limits[k], self.used[k]);
+                // Rounding must not leave a trace of weight on a limit of zero.
+                self.used[k] = Some(before + f64::from(step) * weight).filter(|&left| left > 1e-12 * weight).unwrap_or(0.0);
+                self.exceeded = self.exceeded + usize::from(!limit.admits(self.used[k])) - usize::from(!limit.admits(before));
+            }
+        }
+    }
+
+    /// By how much the limits and the budget are exceeded.
+    pub fn excess(&self) -> f64 {
+        let over = self.counts.limits.iter().zip(&self.used).filter(|(limit, used)| !limit.admits(**used));
+        let limits = if self.exceeded == 0 { 0.0 } else { over.map(|(limit, used)| used - limit.cap).sum() };
+        limits + (self.price - self.budget).max(0.0)
+    }
+
+    /// What `read` sees after switching some variables off and others on.
+    pub fn probe<T>(&mut self, off: &[usize], on: &[usize], read: impl FnOnce(&Self) -> T) -> T {
+        let price = self.price;
+        off.iter().for_each(|&j| self.flip(j, false));
+        on.iter().for_each(|&j| self.flip(j, true));
+        let seen = read(self);
+        on.iter().for_each(|&j| self.flip(j, false));
+        off.iter().for_each(|&j| self.flip(j, true));
+        self.price = price;
+        seen
+    }
+}

@@ -1,0 +1,113 @@
+//! Watching and stopping a solve.
+
+use std::fmt;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+/// A snapshot of a running solve.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub struct Progress {
+    /// What is running: `"search"`, `"newton"`, `"bound"`, `"path"` or `"folds"`.
+    pub stage: &'static str,
+    /// Steps so far: moves, Newton steps, nodes, points of a path, or folds.
+    pub iteration: usize,
+    /// The objective of the best feasible point so far, or of a Newton driver's iterate.
+    pub objective: Option<f64>,
+    /// The proved bound on the optimum.
+    pub bound: Option<f64>,
+    /// The share of the work that is done, where that is known.
+    pub fraction: Option<f64>,
+    /// The time since the solve began.
+    pub elapsed: Duration,
+}
+
+impl Progress {
+    pub(crate) fn new(stage: &'static str, iteration: usize, objective: Option<f64>) -> Self {
+        Self { stage, iteration, objective, bound: None, fraction: None, elapsed: Duration::ZERO }
+    }
+}
+
+impl fmt::Display for Progress {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:<6} {:>7}", self.stage, self.iteration)?;
+        for (label, value) in [("objective", self.objective), ("bound", self.bound)] {
+            value.map_or(Ok(()), |value| write!(f, "  {label} {value:.8e}"))?;
+        }
+        write!(f, "  {:.3} s", self.elapsed.as_secs_f64())
+    }
+}
+
+/// An observer's answer.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Control {
+    /// Go on.
+    Continue,
+    /// End the solve with the best feasible point so far, and [`Status::Cancelled`](crate::Status::Cancelled).
+    Stop,
+}
+
+pub(crate) type Observer = Arc<dyn Fn(&Progress) -> Control + Send + Sync>;
+
+/// The time limit and the observers of one solve, which may span threads.
+pub(crate) struct Watch {
+    began: Instant,
+    deadline: Option<Instant>,
+    observers: Vec<Observer>,
+    cancelled: AtomicBool,
+}
+
+impl Watch {
+    pub fn new(time_limit: Option<Duration>, observers: Vec<Observer>) -> Self {
+        let began = Instant::now();
+        Self { began, deadline: time_limit.and_then(|limit| began.checked_add(limit)), observers, cancelled: AtomicBool::new(false) }
+    }
+
+    pub fn is_cancelled(&self) -> bool {
+        self.cancelled.load(Ordering::Relaxed)
+    }
+
+    pub fn should_stop(&self) -> bool {
+        self.is_cancelled() || self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
+    }
+
+    pub fn report(&self, progress: Progress) {
+        for observer in &self.observers {
+            if observer(&Progress { elapsed: self.began.elapsed(), ..progress }) == Control::Stop {
+                self.cancelled.store(true, Ordering::Relaxed);
+            }
+        }
+    }
+}
+
+/// Prints a line to standard error whenever the objective or the bound has moved.
+pub(crate) fn log() -> Observer {
+    let last = std::sync::Mutex::new(None);
+    Arc::new(move |progress| {
+        let figures = Some((progress.stage, progress.objective, progress.bound));
+        if last.lock().is_ok_and(|mut last| std::mem::replace(&mut *last, figures) != figures) {
+            eprintln!("{progress}");
+        }
+        Control::Continue
+    })
+}
+
+/// A bar on standard error that appears after half a second, only on a terminal, and vanishes when it is dropped.
+#[cfg(feature = "progress")]
+pub(crate) fn bar() -> Observer {
+    use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+    let bar = std::sync::OnceLock::new();
+    Arc::new(move |progress| {
+        if progress.elapsed > Duration::from_millis(500) {
+            let bar = bar.get_or_init(|| {
+                let style = ProgressStyle::with_template("{spinner} {bar:24} {wide_msg}").unwrap_or_else(|_| ProgressStyle::default_bar());
+                ProgressBar::new(1000).with_style(style).with_finish(ProgressFinish::AndClear)
+            });
+            progress.fraction.into_iter().for_each(|fraction| bar.set_position((1000.0 * fraction) as u64));
+            bar.set_message(progress.to_string());
+        }
+        Control::Continue
+    })
+}

@@ -1,0 +1,259 @@
+//! The entry point: settings, the choice of a method, and the final check.
+
+use crate::error::{Error, Result};
+use crate::local::{Context, Measured, Restricted};
+use crate::methods::newton::{self, Operator};
+use crate::methods::search::{Memory, Search};
+use crate::methods::{Outcome, bound};
+use crate::problem::Problem;
+use crate::progress::{self, Control, Observer, Progress, Watch};
+use crate::settings::{Effort, Method, NewtonSettings, require_nonnegative};
+use crate::solution::{Details, Solution, Status, Warning};
+use nalgebra::DVector;
+use std::sync::Arc;
+use std::time::Duration;
+
+/// Solves a problem with the default settings.
+///
+/// # Errors
+/// As for [`Solver::solve`].
+pub fn solve(problem: &dyn Problem) -> Result<Solution> {
+    Solver::new().solve(problem)
+}
+
+/// Settings for solving. Each is optional, and one solver serves any number of problems.
+///
+/// ```
+/// # use spo_core::prelude::*;
+/// # sparse_problem! { struct Model { var x[3]; minimize sumsq(x - 1) + 0.5 * l0(x); } }
+/// let solver = Solver::new().effort(Effort::Thorough).time_limit(std::time::Duration::from_secs(5));
+/// assert_eq!(solver.solve(&Model::new()?)?.objective, 1.5);
+/// # Ok::<(), spo_core::Error>(())
+/// ```
+#[derive(Clone, Default)]
+#[must_use]
+pub struct Solver {
+    pub(crate) method: Method,
+    pub(crate) effort: Effort,
+    pub(crate) start: Option<DVector<f64>>,
+    pub(crate) seed: u64,
+    time_limit: Option<Duration>,
+    threads: Option<usize>,
+    memory_limit: Option<usize>,
+    newton: NewtonSettings,
+    gap: Option<f64>,
+    assume_convex: bool,
+    observers: Vec<Observer>,
+    log: bool,
+    #[cfg(feature = "progress")]
+    progress_bar: bool,
+}
+
+impl std::fmt::Debug for Solver {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let mut out = f.debug_struct("Solver");
+        out.field("method", &self.method).field("effort", &self.effort).field("seed", &self.seed);
+        out.field("time_limit", &self.time_limit).finish_non_exhaustive()
+    }
+}
+
+impl Solver {
+    /// The default settings.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// How the support is chosen. [`Method::Search`] by default.
+    pub fn method(self, method: Method) -> Self {
+        Self { method, ..self }
+    }
+
+    /// How long the search looks. [`Effort::Balanced`] by default.
+    pub fn effort(self, effort: Effort) -> Self {
+        Self { effort, ..self }
+    }
+
+    /// Where to begin: a flat `DVector`, a `Vec` or an earlier `&Solution`. It is moved within the bounds.
+    ///
+    /// The search never returns a worse point than a feasible start. Without counts, it finds the minimum near it.
+    pub fn start(self, x: impl Into<DVector<f64>>) -> Self {
+        Self { start: Some(x.into()), ..self }
+    }
+
+    /// After this long, the solve returns the best feasible point so far. No limit by default.
+    pub fn time_limit(self, limit: Duration) -> Self {
+        Self { time_limit: Some(limit), ..self }
+    }
+
+    /// The seed of the search's random choices. 0 by default.
+    pub fn seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+
+    /// How many threads share large passes over the data. By default, rayon's current pool does.
+    ///
+    /// The answer is the same for any number.
+    pub fn threads(self, threads: usize) -> Self {
+        Self { threads: Some(threads), ..self }
+    }
+
+    /// The most bytes that a solve may need beyond its model. See [`set_memory_limit`](crate::set_memory_limit).
+    pub fn memory_limit(self, bytes: usize) -> Self {
+        Self { memory_limit: Some(bytes), ..self }
+    }
+
+    /// The settings of the Newton drivers.
+    pub fn newton(self, newton: NewtonSettings) -> Self {
+        Self { newton, ..self }
+    }
+
+    /// The relative gap at which branch and bound calls an answer optimal. 1e-4 by default.
+    pub fn gap(self, gap: f64) -> Self {
+        Self { gap: Some(gap), ..self }
+    }
+
+    /// Declares that the minimised objective and the feasible set are convex, where the macro cannot show it.
+    ///
+    /// Branch and bound then takes the model. If the claim is false, so may its bounds be.
+    pub fn assume_convex(self) -> Self {
+        Self { assume_convex: true, ..self }
+    }
+
+    /// Calls `observer` as the solve goes on. It may be called from several threads, and may stop the solve.
+    pub fn observer(mut self, observer: impl Fn(&Progress) -> Control + Send + Sync + 'static) -> Self {
+        self.observers.push(Arc::new(observer));
+        self
+    }
+
+    /// Prints a line to standard error whenever the objective or the bound moves.
+    pub fn log(self, log: bool) -> Self {
+        Self { log, ..self }
+    }
+
+    /// Shows a progress bar once the work has taken half a second. Nothing is drawn unless standard error is a
+    /// terminal. Needs the feature `progress`.
+    #[cfg(feature = "progress")]
+    pub fn progress_bar(self, progress_bar: bool) -> Self {
+        Self { progress_bar, ..self }
+    }
+
+    /// Finds a feasible point with a low objective.
+    ///
+    /// # Errors
+    /// If no feasible point is found, if the model appears unbounded or is nowhere defined, if the method does not
+    /// apply to it, if it needs too much memory, or if a setting is not valid.
+    pub fn solve(&self, problem: &dyn Problem) -> Result<Solution> {
+        self.session(|watch| {
+            let (context, evaluator) = Context::new(problem, &problem.structure().counts, watch, self.memory())?;
+            let start = self.checked_start(problem)?.map(|x| context.point_at(x));
+            self.run(Restricted::new(&context, evaluator), start, true, Memory::default()).map(|solved| solved.0)
+        })
+    }
+
+    /// The paper's start: the solution of the model with ρ‖x‖₁ in place of ρ‖x‖₀, valued by the model as it is.
+    ///
+    /// # Errors
+    /// As for [`solve`](Self::solve) with a Newton driver.
+    pub fn l1_start(&self, problem: &dyn Problem) -> Result<Solution> {
+        self.session(|watch| {
+            let (context, evaluator) = Context::new(problem, &problem.structure().counts, watch, self.memory())?;
+            newton::require_priced_form(context.counts, "the ℓ1 start takes", "use `Solver::solve`")?;
+            let mut restricted = Restricted::new(&context, evaluator);
+            let point = newton::surrogate(&mut restricted)?;
+            let status = crate::methods::interruption(&context).unwrap_or(Status::Stalled);
+            let steps = restricted.steps;
+            conclude(&mut restricted, Outcome::new(point, status, steps))
+        })
+    }
+
+    pub(crate) fn memory(&self) -> usize {
+        self.memory_limit.unwrap_or_else(crate::memory::limit)
+    }
+
+    pub(crate) fn checked_start(&self, problem: &dyn Problem) -> Result<Option<&[f64]>> {
+        let start = self.start.as_ref().map(|x| x.as_slice());
+        start.map_or(Ok(()), |x| problem.structure().check_point(x, "the start")).map(|()| start)
+    }
+
+    /// Checks the settings, and runs `work` on the chosen threads under one clock.
+    pub(crate) fn session<T: Send>(&self, work: impl FnOnce(&Watch) -> Result<T> + Send) -> Result<T> {
+        self.newton.check()?;
+        require_nonnegative("gap", self.gap.unwrap_or_default())?;
+        let mut observers = self.observers.clone();
+        observers.extend(self.log.then(progress::log));
+        #[cfg(feature = "progress")]
+        observers.extend(self.progress_bar.then(progress::bar));
+        let watch = Watch::new(self.time_limit, observers);
+        match self.threads {
+            None => work(&watch),
+            Some(threads @ 1..=1024) => {
+                let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
+                pool.map_err(|error| Error::Usage(format!("{threads} threads cannot be started: {error}")))?.install(|| work(&watch))
+            }
+            Some(threads) => Err(Error::Usage(format!("`threads` is {threads}, but must be from 1 to 1024"))),
+        }
+    }
+
+    /// Runs the method. With a start, the search also begins afresh if `also_afresh`.
+    pub(crate) fn run<'a>(
+        &self,
+        mut restricted: Restricted<'a>,
+        start: Option<crate::local::Point>,
+        also_afresh: bool,
+        mut memory: Memory,
+    ) -> Result<(Solution, Memory)> {
+        let operator = match self.method {
+            Method::NewtonFull => Some(Operator::Full),
+            Method::NewtonReduced => Some(Operator::Reduced),
+            Method::NewtonComplementary => Some(Operator::Complementary),
+            Method::Search | Method::BranchAndBound => None,
+        };
+        let outcome = if let Some(operator) = operator {
+            newton::run(&mut restricted, operator, &self.newton, start)?
+        } else {
+            let convexity = (self.method == Method::BranchAndBound).then(|| bound::Convexity::establish(&mut restricted, self.assume_convex)).transpose()?;
+            let mut search = Search::new(restricted, self.effort, self.seed, memory);
+            let found = search.run(start, also_afresh)?;
+            (restricted, memory) = search.into_parts();
+            match convexity {
+                Some(convexity) => bound::run(&mut restricted, convexity, found, self.gap.unwrap_or(1e-4))?,
+                None => found,
+            }
+        };
+        Ok((conclude(&mut restricted, outcome)?, memory))
+    }
+}
+
+/// The one way from a method's outcome to a [`Solution`]: the model is evaluated afresh, and must hold.
+fn conclude(restricted: &mut Restricted<'_>, outcome: Outcome) -> Result<Solution> {
+    let (context, Outcome { mut point, status, iterations, bound, verdict }) = (restricted.context, outcome);
+    let (structure, sign) = (context.structure, context.structure.sign());
+    let growing = (point.is_feasible() && !context.watch.should_stop()).then(|| restricted.diverging_variable(&point)).transpose()?.flatten();
+    context.drop_zeros(&mut point);
+    restricted.unsettle();
+    let measured = Measured::new(context, &mut *restricted.evaluator, &point);
+    measured.check(context, &point, verdict.0, verdict.1)?;
+    let total = measured.smooth + measured.price;
+    let is_mentioned = |&j: &usize| context.counts.groups_of(j).any(|group| context.counts.mentioned[group]);
+    let mut support: Vec<usize> = point.nonzeros().filter(is_mentioned).collect();
+    support.sort_unstable();
+    let bound = bound.filter(|bound| bound.is_finite()).map(|bound| sign * bound.min(total) + 0.0);
+    Ok(Solution {
+        x: point.dense(structure.variable_count()),
+        objective: sign * total + 0.0,
+        iterations,
+        status,
+        lower_bound: bound.filter(|_| !structure.maximize),
+        upper_bound: bound.filter(|_| structure.maximize),
+        warnings: growing.map(|j| Warning::Diverging { variable: structure.variable_name(j) }).into_iter().collect(),
+        details: Details {
+            smooth: sign * measured.smooth + 0.0,
+            maximize: structure.maximize,
+            support,
+            multipliers: point.multipliers.iter().map(|&y| if y.is_finite() { y } else { 0.0 }).collect(),
+            variables: structure.variables.clone(),
+            rows: structure.rows.clone(),
+            labels: Arc::default(),
+        },
+    })
+}
