@@ -28,8 +28,6 @@ pub enum Status {
     Singular,
     /// No step made progress, but the point is not shown to be stationary, or the gap not to be closed.
     Stalled,
-    /// Branch and bound filled its memory.
-    MemoryLimit,
 }
 
 /// Something about an answer that its user should know.

@@ -56,6 +56,7 @@ impl Restricted<'_> {
                 continue;
             }
             self.steps += 1;
+            self.has_met_saddle |= self.subproblem.shift > 1e-5;
             if let Some(exit) = self.take_step(point, goal, request, &mut course)? {
                 return Ok(exit);
             }
@@ -175,7 +176,7 @@ impl Restricted<'_> {
 
     /// A Newton step promises about half its slope. Three times that allows for a poor model.
     fn is_hopeless(&self, point: &Point, promise: &Promise, request: &Request<'_>, course: &Course) -> bool {
-        let is_trusted = course.damping == 0.0 && self.subproblem.shift < 1e-8 && self.context.is_convex();
+        let is_trusted = course.damping == 0.0 && self.subproblem.shift < 1e-8 && self.seems_convex();
         is_trusted && point.objective + 1.5 * promise.slope > request.cutoff
     }
 

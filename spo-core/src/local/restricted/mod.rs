@@ -71,7 +71,9 @@ pub(crate) struct Restricted<'a> {
     /// Multiply-adds for one entry of the gradient.
     pub column_cost: f64,
     /// The objective's whole Hessian, where a caller has found it constant and worth keeping.
-    pub whole_hessian: Option<&'a [f64]>,
+    pub whole_hessian: Option<Vec<f64>>,
+    /// Whether a subproblem has had negative curvature.
+    has_met_saddle: bool,
     has_gauss_newton: bool,
     /// The point at which the evaluator and the subproblem stand, if they match a finished solve.
     settled: Option<Point>,
@@ -101,6 +103,7 @@ impl<'a> Restricted<'a> {
             steps: 0,
             work: 0.0,
             whole_hessian: None,
+            has_met_saddle: false,
             has_gauss_newton,
             settled: None,
             spare: Point::default(),
@@ -113,6 +116,12 @@ impl<'a> Restricted<'a> {
             correction,
             scratch,
         }
+    }
+
+    /// Whether each support may be taken to have one minimum: by proof, or for a quadratic program until a support
+    /// shows otherwise. Only shortcuts rely on it.
+    pub fn seems_convex(&self) -> bool {
+        self.context.is_convex() || self.context.is_quadratic_program() && !self.has_met_saddle
     }
 
     /// Improves `point` on its variables. A positive `violation` on entry says that feasibility should come first.
@@ -305,7 +314,7 @@ impl<'a> Restricted<'a> {
         if !same_matrices {
             self.evaluator.jacobian(&point.variables, &mut model.jacobian);
             self.evaluator.weigh(if goal == Goal::Objective { 1.0 } else { 0.0 }, &weights);
-            match self.whole_hessian.filter(|_| goal == Goal::Objective) {
+            match self.whole_hessian.as_ref().filter(|_| goal == Goal::Objective) {
                 Some(whole) => model.hessian.select(whole, context.structure.variable_count(), point.variables.iter().copied()),
                 None => is_complete = model.hessian.evaluate(context, &mut *self.evaluator, &point.variables)?,
             }

@@ -48,7 +48,7 @@ impl Search<'_> {
         }
         context.drop_zeros(&mut state.point);
         self.score(state);
-        if context.is_convex() && exit != Exit::Interrupted {
+        if self.restricted.seems_convex() && exit != Exit::Interrupted {
             self.tried.insert(key, if exit == Exit::Hopeless { Score { smooth: cutoff, ..state.score } } else { state.score });
         }
         Ok(())
@@ -83,7 +83,7 @@ impl Search<'_> {
             } else if !self.frozen.is_empty() {
                 break;
             } else if surveyed.replace(state.score.key) == Some(state.score.key) || !self.survey(state) {
-                if self.restricted.context.is_convex() && !self.should_stop() {
+                if self.restricted.seems_convex() && !self.should_stop() {
                     self.minima.insert(state.score.key);
                 }
                 break;

@@ -74,7 +74,7 @@ impl Search<'_> {
         (self.rng.f64().powi(bias) * len as f64) as usize
     }
 
-    fn choose_kick(&mut self, kind: usize, kick: &mut Kick) {
+    fn choose_kick(&mut self, kind: usize, is_first: bool, kick: &mut Kick) {
         let context = self.restricted.context;
         let (inside, outside) = (self.prospects.insiders.len(), self.prospects.outsiders.len());
         kick.off.clear();
@@ -82,6 +82,7 @@ impl Search<'_> {
         kick.is_binding = kind != SWELL;
         let (leaving, entering) = match kind {
             DROP => (1 + self.draw_size((inside / 2 + 1).min(tune("DM", 12.0) as usize)), 0),
+            SWELL if is_first => (0, (tune("SW", 1.0) * inside as f64) as usize + 5),
             SWELL => (0, 1 + self.draw_size(inside + 2)),
             FORCE => (0, self.draw_size(3)),
             _ => (inside - self.draw_size(inside / 2 + 1).min(inside) + 1, usize::from(self.rng.bool())),
@@ -92,8 +93,9 @@ impl Search<'_> {
             let mut order = self.prospects.insiders[from..].iter().chain(&self.prospects.insiders[..from]).map(|insider| insider.1);
             kick.off.extend(order.find(|j| !kick.off.contains(j)));
         }
-        for _ in 0..entering.max(usize::from(inside == 0)).min(outside) {
+        for k in 0..entering.max(usize::from(inside == 0)).min(outside) {
             let j = match kind {
+                SWELL if is_first => k,
                 SWELL => self.draw_index(outside.min(3 * entering), 2),
                 _ => self.draw_index(outside + outside / 2, 2),
             };
@@ -109,11 +111,11 @@ impl Search<'_> {
     }
 
     /// Kicks `current` and descends again, into `kicked`. Returns whether `tableau` now belongs to `kicked`.
-    pub(super) fn kick(&mut self, current: &State, kicked: &mut State) -> Result<bool> {
+    pub(super) fn kick(&mut self, current: &State, kicked: &mut State, is_first: bool) -> Result<bool> {
         let (mut kick, draw) = (std::mem::take(&mut self.kick), self.rng.f64());
         let kind = [tune("K0", 0.45), tune("K1", 0.65), tune("K2", 0.95)].iter().filter(|&&edge| draw > edge).count();
-        let kind = if self.plan.only_swells { SWELL } else { kind };
-        self.choose_kick(kind, &mut kick);
+        let kind = if is_first { SWELL } else { kind };
+        self.choose_kick(kind, is_first, &mut kick);
         kicked.clone_from(current);
         let is_on_tableau = self.is_exact && self.has_base && self.pool.is_constant && !self.base.is_infeasible;
         let outcome = if is_on_tableau { self.kick_tableau(&kick, kicked) } else { self.kick_point(&kick, kicked).map(|()| false) };
@@ -181,7 +183,7 @@ impl Search<'_> {
         let size = Some(max_abs(&kicked.point.values)).filter(|size| size.is_normal()).unwrap_or(1.0);
         kicked.point.retain(|j, _| !kick.off.contains(&j));
         kick.on.iter().for_each(|&j| kicked.point.push(j, 0.0));
-        if !context.is_convex() {
+        if !self.restricted.seems_convex() {
             // A support may hold several minima, and zero is often stationary by symmetry.
             let is_shaken = context.optional.is_empty() || self.rng.f64() < 0.25;
             for (value, j) in kicked.point.values.iter_mut().zip(&kicked.point.variables) {
@@ -211,7 +213,7 @@ const DROP: usize = 0;
 const SWELL: usize = 1;
 const FORCE: usize = 2;
 
-pub(super) fn tune(name: &'static str, default: f64) -> f64 {
+pub(crate) fn tune(name: &'static str, default: f64) -> f64 {
     thread_local!(static C: std::cell::RefCell<rustc_hash::FxHashMap<&'static str, Option<f64>>> = Default::default());
     C.with(|c| *c.borrow_mut().entry(name).or_insert_with(|| std::env::var(name).ok().and_then(|v| v.parse().ok()))).unwrap_or(default)
 }

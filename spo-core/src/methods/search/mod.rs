@@ -20,7 +20,8 @@ use crate::local::{Exit, Point, Request, Restricted};
 use crate::progress::Progress;
 use crate::settings::Effort;
 use crate::solution::Status;
-use kick::{Kick, Prospects, tune};
+use kick::{Kick, Prospects};
+pub(crate) use kick::tune;
 use pool::Pool;
 use pricing::{Move, Pricer};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -41,15 +42,14 @@ struct Plan {
     /// Work without a new best after which it ends: this many first descents, or `least_work` if that is more.
     descents: f64,
     least_work: f64,
-    only_swells: bool,
 }
 
 impl Plan {
     fn new(effort: Effort) -> Self {
         match effort {
-            Effort::Fast => Self { patience: tune("FP", 3.0) as usize, breadth: tune("FB", 0.25), kicks: 0.0, descents: 0.0, least_work: 0.0, only_swells: false },
-            Effort::Balanced => Self { patience: tune("P", 6.0) as usize, breadth: tune("B", 1.0), kicks: tune("KK", 40.0), descents: tune("D", 10.0), least_work: tune("LW", 5e7), only_swells: false },
-            Effort::Thorough => Self { patience: 16, breadth: 2.0, kicks: 1000.0, descents: 200.0, least_work: 3e9, only_swells: false },
+            Effort::Fast => Self { patience: tune("FP", 3.0) as usize, breadth: tune("FB", 0.25), kicks: 0.0, descents: 0.0, least_work: 0.0 },
+            Effort::Balanced => Self { patience: tune("P", 6.0) as usize, breadth: tune("B", 1.0), kicks: tune("KK", 40.0), descents: tune("D", 10.0), least_work: tune("LW", 5e7) },
+            Effort::Thorough => Self { patience: 16, breadth: 2.0, kicks: 1000.0, descents: 200.0, least_work: 3e9 },
         }
     }
 }
@@ -273,20 +273,20 @@ impl<'a> Search<'a> {
             }
             let support = (self.best.point.variables.len() - context.always.len()) as f64;
             // Even the quickest effort does not give up on feasibility, or trust one local minimum, at once.
-            let is_doubtful = !record.is_feasible() || !context.is_convex() && !context.is_quadratic_program();
+            let is_doubtful = !record.is_feasible() || !self.restricted.seems_convex();
             let (least_kicks, least_work) = if is_doubtful { (if record.is_feasible() { 3.0 } else { 30.0 }, 2e7) } else { (0.0, 0.0) };
             let spent = (idle / (self.plan.kicks * (support + 2.0)).max(least_kicks)).max((self.restricted.work - since) / allowance.max(least_work));
-            if spent >= 1.0 || spent.is_nan() {
+            if idle > 0.0 && spent >= 1.0 {
                 break;
             }
-            self.report(Some(spent));
+            self.report(Some(spent.min(1.0)));
             if std::mem::take(&mut is_stale) || !self.has_base && self.is_exact {
                 self.tighten_budget(&mut current)?;
                 self.survey(&current);
                 self.prepare_base(&current)?;
             }
             idle += 1.0;
-            let owns_tableau = self.kick(&current, &mut kicked)?;
+            let owns_tableau = self.kick(&current, &mut kicked, idle == 1.0)?;
             if self.accepts(&kicked.score, &current.score) {
                 std::mem::swap(&mut current, &mut kicked);
                 self.adopt(&mut current, owns_tableau)?;

@@ -1,0 +1,81 @@
+//! Finds a large diagonal D with H − D positive definite, to serve as the ridge of a quadratic objective.
+//!
+//! It maximises Σ wⱼdⱼ + μ ln det(H − D) one entry at a time, for falling μ. Each step has a closed form, and changes
+//! the inverse by rank one.
+
+use crate::numeric::dense::axpy;
+use crate::numeric::factor::Symmetric;
+use crate::progress::Watch;
+
+/// The most multiply-adds to spend.
+const MOST_WORK: f64 = 4e9;
+
+/// A Hessian scaled to a unit diagonal, and the share of each diagonal entry that has been split off.
+pub(super) struct Splitter {
+    n: usize,
+    matrix: Vec<f64>,
+    diagonal: Vec<f64>,
+    shares: Vec<f64>,
+    factors: Symmetric,
+    work: f64,
+}
+
+impl Splitter {
+    /// `None` if the Hessian is singular, or too large to be worth it.
+    pub fn new(hessian: &[f64]) -> Option<Self> {
+        let n = hessian.len().isqrt();
+        let diagonal: Vec<f64> = hessian.iter().step_by(n + 1).copied().collect();
+        // A variable that the objective leaves out, or holds linearly, has no part in this.
+        let scaled = |(k, &entry): (usize, &f64)| if k % n == k / n { 1.0 } else if entry == 0.0 { 0.0 } else { entry / (diagonal[k % n] * diagonal[k / n]).sqrt() };
+        let matrix = (3.0 * (n as f64).powi(3) <= MOST_WORK).then(|| hessian.iter().enumerate().map(scaled).collect())?;
+        let mut splitter = Self { n, matrix, diagonal, shares: vec![0.0; n], factors: Symmetric::default(), work: 0.0 };
+        splitter.inverse().map(|_| splitter)
+    }
+
+    fn inverse(&mut self) -> Option<Vec<f64>> {
+        let n = self.n;
+        let rest = self.factors.dense(n);
+        rest.copy_from_slice(&self.matrix);
+        rest.iter_mut().step_by(n + 1).zip(&self.shares).for_each(|(entry, share)| *entry -= share);
+        let mut inverse: Vec<f64> = (0..n * n).map(|k| if k % n == k / n { 1.0 } else { 0.0 }).collect();
+        self.factors.factor_dense(n).then(|| {
+            self.factors.solve(&mut inverse, n);
+            inverse
+        })
+    }
+
+    /// The diagonal for these weights, which are for the unscaled entries. A variable of weight zero gets none.
+    pub fn split(&mut self, weights: &[f64], watch: &Watch) -> Vec<f64> {
+        let n = self.n;
+        let weights: Vec<f64> = weights.iter().zip(&self.diagonal).map(|(weight, diagonal)| weight * diagonal).collect();
+        self.shares.fill(0.0);
+        let (mut sound, mut column) = (self.shares.clone(), Vec::new());
+        let mut barrier = None;
+        for sweep in 0.. {
+            // Inverting afresh also proves that the last sweep kept the rest positive definite.
+            let Some(mut inverse) = self.inverse() else { break };
+            sound.clone_from(&self.shares);
+            if sweep == 16 || self.work > MOST_WORK || watch.should_stop() {
+                break;
+            }
+            let room = |j: usize, inverse: &[f64]| 1.0 / inverse[j * (n + 1)];
+            let barrier = barrier.get_or_insert_with(|| (0..n).map(|j| weights[j] * room(j, &inverse)).sum::<f64>() / n as f64);
+            *barrier *= 0.7;
+            for j in (0..n).filter(|&j| weights[j] > 0.0) {
+                let room = room(j, &inverse);
+                let step = (room - *barrier / weights[j]).clamp(-self.shares[j], 0.5 * room);
+                self.shares[j] += step;
+                column.clear();
+                column.extend_from_slice(&inverse[j * n..][..n]);
+                inverse.chunks_mut(n).zip(&column).for_each(|(target, entry)| axpy(step / (1.0 - step / room) * entry, &column, target));
+            }
+            self.work += 2.0 * (n as f64).powi(3);
+        }
+        sound.iter().zip(&self.diagonal).map(|(share, diagonal)| 0.9999 * share * diagonal).collect()
+    }
+
+    /// Whether another split fits in the allowance.
+    pub fn can_repeat(&self) -> bool {
+        self.work + 32.0 * (self.n as f64).powi(3) <= MOST_WORK
+    }
+}
