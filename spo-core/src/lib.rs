@@ -41,15 +41,24 @@
 
 mod compiled;
 mod error;
+#[cfg(feature = "io")]
+pub mod io;
 mod local;
 mod memory;
 mod methods;
 mod numeric;
+#[cfg(feature = "plot")]
+pub mod plot;
 mod problem;
 mod progress;
+pub mod reformulation;
+pub mod report;
+pub mod select;
 mod settings;
 mod solution;
 mod solver;
+#[cfg(feature = "serde")]
+mod stored;
 mod table;
 
 pub use compiled::{IntoIndexMatrix, IntoVector};

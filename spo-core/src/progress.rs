@@ -52,17 +52,26 @@ pub enum Control {
 pub(crate) type Observer = Arc<dyn Fn(&Progress) -> Control + Send + Sync>;
 
 /// The time limit and the observers of one solve, which may span threads.
+#[derive(Clone)]
 pub(crate) struct Watch {
     began: Instant,
     deadline: Option<Instant>,
     observers: Vec<Observer>,
-    cancelled: AtomicBool,
+    cancelled: Arc<AtomicBool>,
+    /// The step of an outer job that this solve is part of. Observers see that, and not the solve's own steps.
+    outer: Option<Progress>,
 }
 
 impl Watch {
     pub fn new(time_limit: Option<Duration>, observers: Vec<Observer>) -> Self {
         let began = Instant::now();
-        Self { began, deadline: time_limit.and_then(|limit| began.checked_add(limit)), observers, cancelled: AtomicBool::new(false) }
+        Self { began, deadline: time_limit.and_then(|limit| began.checked_add(limit)), observers, cancelled: Arc::default(), outer: None }
+    }
+
+    /// The same clock and observers, for a part of a larger job. The outermost job is the one that is reported.
+    pub fn within(&self, stage: &'static str, done: usize, total: usize) -> Self {
+        let step = Progress { fraction: Some(done as f64 / total.max(1) as f64), ..Progress::new(stage, done, None) };
+        Self { outer: self.outer.or(Some(step)), ..self.clone() }
     }
 
     pub fn is_cancelled(&self) -> bool {
@@ -74,6 +83,7 @@ impl Watch {
     }
 
     pub fn report(&self, progress: Progress) {
+        let progress = self.outer.map_or(progress, |outer| Progress { objective: progress.objective, ..outer });
         for observer in &self.observers {
             if observer(&Progress { elapsed: self.began.elapsed(), ..progress }) == Control::Stop {
                 self.cancelled.store(true, Ordering::Relaxed);

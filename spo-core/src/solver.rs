@@ -4,7 +4,7 @@ use crate::error::{Error, Result};
 use crate::local::{Context, Measured, Restricted};
 use crate::methods::newton::{self, Operator};
 use crate::methods::search::{Memory, Search};
-use crate::methods::{Outcome, bound};
+use crate::methods::{Outcome, Start, bound, interruption};
 use crate::problem::Problem;
 use crate::progress::{self, Control, Observer, Progress, Watch};
 use crate::settings::{Effort, Method, NewtonSettings, require_nonnegative};
@@ -143,26 +143,34 @@ impl Solver {
     /// If no feasible point is found, if the model appears unbounded or is nowhere defined, if the method does not
     /// apply to it, if it needs too much memory, or if a setting is not valid.
     pub fn solve(&self, problem: &dyn Problem) -> Result<Solution> {
-        self.session(|watch| {
-            let (context, evaluator) = Context::new(problem, &problem.structure().counts, watch, self.memory())?;
-            let start = self.checked_start(problem)?.map(|x| context.point_at(x));
-            self.run(Restricted::new(&context, evaluator), start, true, Memory::default()).map(|solved| solved.0)
+        self.on_problem(problem, |restricted| {
+            let start = self.checked_start(problem)?.map_or(Start::Afresh, |x| Start::Given(restricted.context.point_at(x)));
+            self.run(restricted, start, Memory::default()).map(|solved| solved.0)
         })
     }
 
     /// The paper's start: the solution of the model with ρ‖x‖₁ in place of ρ‖x‖₀, valued by the model as it is.
     ///
+    /// Its status is [`Status::Stalled`], since it is not meant to be stationary for the model itself.
+    ///
     /// # Errors
     /// As for [`solve`](Self::solve) with a Newton driver.
     pub fn l1_start(&self, problem: &dyn Problem) -> Result<Solution> {
-        self.session(|watch| {
-            let (context, evaluator) = Context::new(problem, &problem.structure().counts, watch, self.memory())?;
-            newton::require_priced_form(context.counts, "the ℓ1 start takes", "use `Solver::solve`")?;
-            let mut restricted = Restricted::new(&context, evaluator);
+        self.on_problem(problem, |mut restricted| {
+            newton::require_priced_form(restricted.context.counts, "the ℓ1 start takes", "use `Solver::solve`")?;
             let point = newton::surrogate(&mut restricted)?;
-            let status = crate::methods::interruption(&context).unwrap_or(Status::Stalled);
-            let steps = restricted.steps;
-            conclude(&mut restricted, Outcome::new(point, status, steps))
+            let status = interruption(restricted.context).unwrap_or(Status::Stalled);
+            let outcome = Outcome::new(point, status, restricted.steps);
+            conclude(&mut restricted, outcome)
+        })
+    }
+
+    /// Runs `work` with a restricted solver for the model as it is declared.
+    pub(crate) fn on_problem<T: Send>(&self, problem: &dyn Problem, work: impl FnOnce(Restricted<'_>) -> Result<T> + Send) -> Result<T> {
+        self.session(|watch| {
+            let mut evaluator = problem.evaluator();
+            let context = Context::new(problem, &problem.structure().counts, watch, self.memory(), &mut *evaluator)?;
+            work(Restricted::new(&context, &mut *evaluator))
         })
     }
 
@@ -194,14 +202,8 @@ impl Solver {
         }
     }
 
-    /// Runs the method. With a start, the search also begins afresh if `also_afresh`.
-    pub(crate) fn run<'a>(
-        &self,
-        mut restricted: Restricted<'a>,
-        start: Option<crate::local::Point>,
-        also_afresh: bool,
-        mut memory: Memory,
-    ) -> Result<(Solution, Memory)> {
+    /// Runs the method, and checks its answer.
+    pub(crate) fn run(&self, mut restricted: Restricted<'_>, start: Start, mut memory: Memory) -> Result<(Solution, Memory)> {
         let operator = match self.method {
             Method::NewtonFull => Some(Operator::Full),
             Method::NewtonReduced => Some(Operator::Reduced),
@@ -209,11 +211,11 @@ impl Solver {
             Method::Search | Method::BranchAndBound => None,
         };
         let outcome = if let Some(operator) = operator {
-            newton::run(&mut restricted, operator, &self.newton, start)?
+            newton::run(&mut restricted, operator, &self.newton, start.into_point())?
         } else {
             let convexity = (self.method == Method::BranchAndBound).then(|| bound::Convexity::establish(&mut restricted, self.assume_convex)).transpose()?;
             let mut search = Search::new(restricted, self.effort, self.seed, memory);
-            let found = search.run(start, also_afresh)?;
+            let found = search.run(start)?;
             (restricted, memory) = search.into_parts();
             match convexity {
                 Some(convexity) => bound::run(&mut restricted, convexity, found, self.gap.unwrap_or(1e-4))?,

@@ -10,7 +10,6 @@ use crate::numeric::dense::Panel;
 use crate::numeric::matrix::{Matrix, View};
 use crate::numeric::sparse::{Scatter, SparseColumns};
 use nalgebra::DMatrix;
-use nalgebra_sparse::CscMatrix;
 use rustc_hash::FxHashMap;
 
 /// `(row of the map, entry of the source, factor)`.
@@ -203,6 +202,5 @@ fn owned(height: usize, width: usize, first: u32, entries: &[Entry]) -> Matrix {
     }
     let mut columns = SparseColumns::default();
     columns.gather(width, triplets);
-    let (offsets, rows, values) = columns.compress();
-    CscMatrix::try_from_csc_data(height, width, offsets, rows, values).expect("compressed columns are sorted").into()
+    columns.into_matrix(height).into()
 }

@@ -35,13 +35,8 @@ impl Shape {
     /// A sum, and also all that holds for each of two alternatives.
     #[must_use]
     pub fn plus(self, other: Self) -> Self {
-        let (a, b) = (self.curvature, other.curvature);
         Self {
-            curvature: Curvature {
-                degree: a.degree.max(b.degree),
-                convex: a.convex & b.convex,
-                concave: a.concave & b.concave,
-            },
+            curvature: self.curvature.plus(other.curvature),
             nonnegative: self.nonnegative & other.nonnegative,
             nonpositive: self.nonpositive & other.nonpositive,
             log_convex: self.log_convex & other.log_convex,

@@ -35,12 +35,11 @@ pub(crate) struct Context<'a> {
 }
 
 impl<'a> Context<'a> {
-    /// Also returns the evaluator that it used, for the solve to go on with.
-    pub fn new(problem: &'a dyn Problem, counts: &'a Counts, watch: &'a Watch, memory_limit: usize) -> Result<(Self, Box<dyn Evaluator + 'a>)> {
+    /// `evaluator` must be the problem's.
+    pub fn new(problem: &'a dyn Problem, counts: &'a Counts, watch: &'a Watch, memory_limit: usize, evaluator: &mut dyn Evaluator) -> Result<Self> {
         let structure = problem.structure();
         let (n, m) = (structure.variable_count(), structure.constraint_count());
         memory::require(BYTES_PER_VARIABLE * (n + m) as f64, memory_limit, || format!("a solve with {n} variables and {m} constraints"))?;
-        let mut evaluator = problem.evaluator();
         evaluator.prepare(memory_limit)?;
         let (mut always, mut optional) = (Vec::new(), Vec::with_capacity(n));
         for j in (0..n).filter(|&j| structure.lower[j] != 0.0 || structure.upper[j] != 0.0) {
@@ -65,8 +64,8 @@ impl<'a> Context<'a> {
             is_homogeneous: Vec::new(),
             objective_scale: 0.0,
         };
-        context.measure(&mut *evaluator);
-        Ok((context, evaluator))
+        context.measure(evaluator);
+        Ok(context)
     }
 
     fn measure(&mut self, evaluator: &mut dyn Evaluator) {

@@ -8,7 +8,7 @@ mod restricted;
 
 pub(crate) use context::Context;
 pub(crate) use feasibility::{Measured, TOLERANCE, row_scales};
-pub(crate) use quadratic::Hessian;
+pub(crate) use quadratic::{Hessian, Subproblem};
 pub(crate) use relaxed::{Envelope, Relaxation};
 pub(crate) use restricted::{Exit, Request, Restricted};
 

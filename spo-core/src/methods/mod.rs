@@ -7,6 +7,26 @@ pub(crate) mod search;
 use crate::local::{Context, Point};
 use crate::solution::Status;
 
+/// Where a method begins.
+pub(crate) enum Start {
+    Afresh,
+    /// The user's point. The search also begins afresh, and keeps the better.
+    Given(Point),
+    /// A neighbour's answer on a path, in place of a fresh start.
+    Warm(Point),
+    /// A neighbour's answer, from which one descent is all that is wanted.
+    Nearby(Point),
+}
+
+impl Start {
+    pub fn into_point(self) -> Option<Point> {
+        match self {
+            Self::Afresh => None,
+            Self::Given(point) | Self::Warm(point) | Self::Nearby(point) => Some(point),
+        }
+    }
+}
+
 /// What a method hands to the final check.
 pub(crate) struct Outcome {
     pub point: Point,

@@ -57,6 +57,11 @@ impl Curvature {
         self.concave
     }
 
+    /// The curvature of a sum.
+    pub(crate) fn plus(self, other: Self) -> Self {
+        Self { degree: self.degree.max(other.degree), convex: self.convex & other.convex, concave: self.concave & other.concave }
+    }
+
     /// The curvature after multiplying by `sign`.
     pub(crate) fn times(self, sign: f64) -> Self {
         if sign < 0.0 { Self { convex: self.concave, concave: self.convex, ..self } } else { self }

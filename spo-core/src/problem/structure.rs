@@ -14,7 +14,6 @@ pub(crate) struct Named {
     /// Empty for a scalar. The first index runs fastest.
     pub shape: Vec<usize>,
     /// The first value of each index, where a family does not count from zero.
-    #[cfg_attr(feature = "serde", serde(default, skip_serializing_if = "Vec::is_empty"))]
     pub origin: Vec<i64>,
 }
 
@@ -45,10 +44,6 @@ impl Layout {
             let start = std::mem::replace(next, next.saturating_add(named.len()));
             Some((named, start..*next))
         })
-    }
-
-    pub fn len(&self) -> usize {
-        self.iter().last().map_or(0, |(_, range)| range.end)
     }
 
     /// A name such as `w[2, 0]` for a flat index.

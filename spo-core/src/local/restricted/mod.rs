@@ -61,7 +61,7 @@ impl Request<'_> {
 
 pub(crate) struct Restricted<'a> {
     pub context: &'a Context<'a>,
-    pub evaluator: Box<dyn Evaluator + 'a>,
+    pub evaluator: &'a mut dyn Evaluator,
     /// After [`linearise`](Self::linearise), the local model and its factors.
     pub subproblem: Subproblem,
     /// Newton steps so far.
@@ -92,7 +92,7 @@ pub(crate) struct Restricted<'a> {
 }
 
 impl<'a> Restricted<'a> {
-    pub fn new(context: &'a Context<'a>, mut evaluator: Box<dyn Evaluator + 'a>) -> Self {
+    pub fn new(context: &'a Context<'a>, evaluator: &'a mut dyn Evaluator) -> Self {
         let has_gauss_newton = evaluator.use_gauss_newton(false) && !context.objective.is_convex() && context.structure.constraint_count() == 0;
         let [rows, row_scales, penalties, first, previous, metric, correction, scratch] = Default::default();
         Self {

@@ -72,7 +72,7 @@ impl Search<'_> {
                 break;
             }
             let is_covered = || state.point.variables.iter().all(|&j| self.pool.column_of(j).is_some() || !self.restricted.context.is_optional(j));
-            if self.pool.len() == 0 || rounds >= self.survey_interval(state) || !is_covered() {
+            if self.pool.len() == 0 || !self.is_nearby && rounds >= self.survey_interval(state) || !is_covered() {
                 self.survey(state);
                 (surveyed, rounds) = (Some(state.score.key), 0);
             }
@@ -80,7 +80,7 @@ impl Search<'_> {
             if self.improve(state, &mut trial, patience)? {
                 std::mem::swap(state, &mut trial);
                 self.moves += 1;
-            } else if !self.frozen.is_empty() {
+            } else if !self.frozen.is_empty() || self.is_nearby {
                 break;
             } else if surveyed.replace(state.score.key) == Some(state.score.key) || !self.survey(state) {
                 if self.restricted.seems_convex() && !self.should_stop() {

@@ -11,10 +11,9 @@ mod pricing;
 mod tableau;
 mod tally;
 
-pub(crate) use neighbours::Neighbour;
 pub(crate) use tally::Tally;
 
-use super::{Outcome, interruption};
+use super::{Outcome, Start, interruption};
 use crate::error::Result;
 use crate::local::{Exit, Point, Request, Restricted};
 use crate::progress::Progress;
@@ -107,6 +106,8 @@ pub(crate) struct Search<'a> {
     rng: fastrand::Rng,
     /// Whether a tableau prices moves exactly: a quadratic objective under affine equalities alone.
     is_exact: bool,
+    /// Whether the start is a neighbour's answer, whose pool will do.
+    is_nearby: bool,
     has_bounds: bool,
     has_sign_bounds: bool,
     pool: Pool,
@@ -146,6 +147,7 @@ impl<'a> Search<'a> {
             plan: Plan::new(effort),
             rng: fastrand::Rng::with_seed(seed ^ tune("SEED", 0.0) as u64),
             is_exact: is_plain && context.is_quadratic_program() && !context.objective.is_constant(),
+            is_nearby: false,
             has_bounds,
             has_sign_bounds: has_bounds && context.optional.iter().any(|&j| structure.lower[j] == 0.0 || structure.upper[j] == 0.0),
             restricted,
@@ -178,16 +180,16 @@ impl<'a> Search<'a> {
         self.restricted.context.watch.should_stop()
     }
 
-    /// Searches from `start` if there is one, and from the empty support if `also_afresh` or there is none.
-    pub fn run(&mut self, start: Option<Point>, also_afresh: bool) -> Result<Outcome> {
+    pub fn run(&mut self, start: Start) -> Result<Outcome> {
         let context = self.restricted.context;
         self.tally.reset(context.always.iter().copied());
         if self.tally.excess() > 0.0 {
             let verdict = (true, "a limit is exceeded by the variables that cannot be zero");
             return Ok(Outcome { verdict, ..Outcome::new(context.origin(), Status::Stalled, 0) });
         }
-        let has_start = start.is_some();
-        if let Some(start) = start {
+        let (has_start, also_afresh) = (!matches!(start, Start::Afresh), matches!(start, Start::Given(_)));
+        self.is_nearby = matches!(start, Start::Nearby(_));
+        if let Some(start) = start.into_point() {
             self.begin(start)?;
         }
         // Without counts, a start asks for the local minimum near it.
@@ -201,7 +203,7 @@ impl<'a> Search<'a> {
             context.optional.iter().take(1000).for_each(|&j| crowded.push(j, 0.0));
             self.begin(crowded)?;
         }
-        if !is_local {
+        if !(is_local || self.is_nearby && self.best.score.is_feasible()) {
             self.wander()?;
         }
         self.finish()

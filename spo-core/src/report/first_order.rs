@@ -1,0 +1,140 @@
+//! The active set, the best multipliers, S-stationarity and SP-LICQ.
+
+use crate::error::{Error, Result};
+use crate::local::{Context, Measured, Point, Subproblem};
+use crate::memory;
+use crate::problem::Evaluator;
+use nalgebra::{DMatrix, DVector};
+
+/// Relative sizes below this count as zero.
+pub(super) const SMALL: f64 = 1e-7;
+
+/// An active row, or an active bound of a variable in the support.
+pub(crate) struct Active {
+    /// Its number among the subproblem's constraints: the support's variables, and then the rows.
+    pub index: usize,
+    pub name: String,
+    /// +1 at an upper bound, −1 at a lower bound, 0 for an equality.
+    pub side: f64,
+    pub multiplier: f64,
+    /// Whether it is an equality or has a multiplier that is not zero.
+    pub is_strong: bool,
+    /// On the support.
+    pub gradient: DVector<f64>,
+}
+
+pub(crate) struct FirstOrder {
+    pub active: Vec<Active>,
+    /// Of every row.
+    pub multipliers: Vec<f64>,
+    pub residual: f64,
+    pub is_stationary: bool,
+    /// The Lagrangian's, on the support.
+    pub hessian: DMatrix<f64>,
+    /// Cancels the units of the support's variables.
+    pub scales: DVector<f64>,
+}
+
+impl FirstOrder {
+    /// The evaluator must be at the point.
+    pub fn new(context: &Context<'_>, evaluator: &mut dyn Evaluator, point: &Point, measured: &Measured) -> Result<Self> {
+        let (n, m) = (point.values.len(), measured.rows.len());
+        let mut model = Subproblem::default();
+        (model.gradient, model.damping, model.rows, model.prior) = (vec![0.0; n], vec![0.0; n], vec![0.0; m], vec![0.0; m]);
+        let sides = sides(context, point, measured);
+        let size = n.max(sides.iter().flatten().count());
+        memory::require(400.0 * (size as f64).powi(2), context.memory_limit, || format!("a report on {n} nonzeros"))?;
+        evaluator.weigh(1.0, &model.prior);
+        evaluator.gradient(&point.variables, &mut model.gradient);
+        evaluator.jacobian(&point.variables, &mut model.jacobian);
+        let mut hessian = DMatrix::zeros(n, n);
+        evaluator.hessian(&point.variables, &point.variables, hessian.as_mut_slice());
+        let mut jacobian = DMatrix::zeros(m, n);
+        model.jacobian.triplets().for_each(|(i, k, value)| jacobian[(i, k)] = value);
+        if !model.gradient.iter().chain(&hessian).chain(&jacobian).all(|value| value.is_finite()) {
+            return Err(Error::Usage("a derivative of the model is NaN or infinite at the point".into()));
+        }
+
+        // The steepest descent direction within the linearised active constraints has the best multipliers as its own.
+        model.hessian.select(hessian.as_slice(), n, 0..n);
+        model.equilibrate(&point.values, &context.row_weights);
+        let scales = DVector::from_column_slice(&model.scales[..n]);
+        model.hessian.select(DMatrix::from_diagonal(&scales.map(|scale| 1.0 / scale / scale)).as_slice(), n, 0..n);
+        let open = |is_open: bool, infinity: f64| if is_open { infinity } else { 0.0 };
+        model.bounds = sides.iter().map(|side| [open(side.is_none_or(|s| s > 0.0), f64::NEG_INFINITY), open(side.is_none_or(|s| s < 0.0), f64::INFINITY)]).collect();
+        model.guess_sides();
+        if !model.solve(context)? {
+            return Err(Error::Usage("the multipliers at the point overflow".into()));
+        }
+        let multipliers = model.multipliers[n..].to_vec();
+        evaluator.weigh(1.0, &multipliers);
+        evaluator.hessian(&point.variables, &point.variables, hessian.as_mut_slice());
+
+        // Each entry of the gradient is judged beside the terms that cancel in it.
+        let pulls = jacobian.abs().tr_mul(&DVector::from_column_slice(&multipliers).abs()) + hessian.abs() * DVector::from_column_slice(&point.values).abs();
+        let sizes = DVector::from_fn(n, |k, _| model.gradient[k].abs() + pulls[k] + hessian[(k, k)].abs().sqrt() * measured.smooth.abs().sqrt() + 1e-6 * hessian[(k, k)].abs());
+        let residuals = DVector::from_fn(n, |k, _| model.levels[k] / scales[k] / scales[k]);
+        let largest = sizes.component_mul(&scales).amax();
+        let active = sides.iter().enumerate().filter_map(|(index, side)| {
+            let (side, multiplier) = ((*side)?, model.multipliers[index]);
+            let (name, gradient) = match index.checked_sub(n) {
+                Some(i) => (context.structure.constraint_name(i), jacobian.row(i).transpose()),
+                None => (bound_name(context, point.variables[index], side), DVector::from_fn(n, |k, _| f64::from(k == index))),
+            };
+            let is_strong = side == 0.0 || multiplier.abs() * gradient.component_mul(&scales).amax() > SMALL * largest;
+            Some(Active { index, name, side, multiplier, is_strong, gradient })
+        });
+        let is_stationary = (0..n).all(|k| residuals[k].abs() <= 10.0 * SMALL * sizes[k] + 1e-10 * largest / scales[k]);
+        Ok(Self { active: active.collect(), multipliers, residual: residuals.norm(), is_stationary, hessian, scales })
+    }
+
+    /// The positions in `active` of the constraints that take part in a linear dependence.
+    ///
+    /// A sign bound on a zero entry is not among the active constraints: as in T_C, it only keeps the entry at zero.
+    pub fn dependent(&self) -> Vec<usize> {
+        let columns: Vec<DVector<f64>> = self.active.iter().map(|active| unit(active.gradient.component_mul(&self.scales))).collect();
+        let combinations = null_space(&DMatrix::from_fn(self.scales.len(), columns.len(), |k, a| columns[a][k]));
+        (0..columns.len()).filter(|&a| combinations.row(a).norm() > 1e-5).collect()
+    }
+}
+
+/// For each variable of the support and then each row, the side on which it is active or violated.
+fn sides(context: &Context<'_>, point: &Point, measured: &Measured) -> Vec<Option<f64>> {
+    let structure = context.structure;
+    let side = |value: f64, lower: f64, upper: f64, slack: f64| match (value <= lower + slack, value >= upper - slack) {
+        _ if lower == upper => Some(0.0),
+        (true, true) => Some(0.0),
+        (true, false) => Some(-1.0),
+        (false, is_upper) => is_upper.then_some(1.0),
+    };
+    let variables = point.entries().map(|(j, x)| side(x, structure.lower[j], structure.upper[j], 0.1 * SMALL * x.abs()));
+    let rows = measured.rows.iter().enumerate().map(|(i, &value)| side(value, structure.row_lower[i], structure.row_upper[i], 0.1 * SMALL * measured.scales[i]));
+    variables.chain(rows).collect()
+}
+
+fn bound_name(context: &Context<'_>, j: usize, side: f64) -> String {
+    let (name, structure) = (context.structure.variable_name(j), context.structure);
+    match side {
+        ..0.0 => format!("{name} >= {}", structure.lower[j]),
+        0.0 => format!("{name} == {}", structure.lower[j]),
+        _ => format!("{name} <= {}", structure.upper[j]),
+    }
+}
+
+pub(super) fn unit(vector: DVector<f64>) -> DVector<f64> {
+    let largest = vector.amax();
+    if largest > 0.0 { (vector / largest).normalize() } else { vector }
+}
+
+/// An orthonormal basis of the vectors that `matrix` maps to zero. Its rows or its columns have unit length.
+pub(super) fn null_space(matrix: &DMatrix<f64>) -> DMatrix<f64> {
+    let n = matrix.ncols();
+    if matrix.is_empty() {
+        return DMatrix::identity(n, n);
+    }
+    // Zero rows make the matrix at least square, so that the thin decomposition has every right singular vector.
+    let padded = faer::Mat::from_fn(matrix.nrows().max(n), n, |i, j| if i < matrix.nrows() { matrix[(i, j)] } else { 0.0 });
+    let Ok(svd) = padded.thin_svd() else { return DMatrix::identity(n, n) };
+    let rank = (0..n).take_while(|&k| svd.S()[k] > 0.1 * SMALL).count();
+    DMatrix::from_fn(n, n - rank, |i, k| svd.V()[(i, rank + k)])
+}

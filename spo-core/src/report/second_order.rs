@@ -1,0 +1,89 @@
+//! The curvature of the Lagrangian on the critical subspace and the critical cone.
+//!
+//! On a cone, the least curvature is attained inside some face, where it is that face's smallest eigenvalue. So trying
+//! every face decides the test. That is exponential in the number of active inequalities with a zero multiplier.
+
+use super::first_order::{Active, FirstOrder, SMALL, null_space, unit};
+use super::{SecondOrder, Verdict};
+use crate::local::Point;
+use nalgebra::{DMatrix, DVector};
+
+/// The most multiply-adds, roughly, for trying the faces.
+const MOST_WORK: f64 = 3e8;
+const MOST_WEAK: usize = 12;
+
+/// The least curvature on a set of directions, and a unit direction that has it.
+type Least = Option<(f64, DVector<f64>)>;
+
+/// The Hessian and the constraints under one scaling of the variables.
+struct Geometry<'g> {
+    hessian: DMatrix<f64>,
+    scales: DVector<f64>,
+    strong: Vec<&'g Active>,
+    weak: Vec<&'g Active>,
+}
+
+impl<'g> Geometry<'g> {
+    fn new(first: &'g FirstOrder, scales: DVector<f64>) -> Self {
+        let hessian = DMatrix::from_fn(scales.len(), scales.len(), |i, j| scales[i] * first.hessian[(i, j)] * scales[j]);
+        let (strong, weak) = first.active.iter().partition(|active| active.is_strong);
+        Self { hessian, scales, strong, weak }
+    }
+
+    fn normal(&self, active: &Active) -> DVector<f64> {
+        unit(active.gradient.component_mul(&self.scales))
+    }
+
+    /// On the subspace where the strong constraints, and the weak ones that `is_held` picks, stay active.
+    fn on_face(&self, is_held: impl Fn(usize) -> bool) -> Least {
+        let held = self.weak.iter().enumerate().filter(|weak| is_held(weak.0)).map(|weak| weak.1);
+        let normals: Vec<DVector<f64>> = self.strong.iter().chain(held).map(|active| self.normal(active)).collect();
+        let basis = null_space(&DMatrix::from_fn(normals.len(), self.scales.len(), |a, k| normals[a][k]));
+        let reduced = basis.tr_mul(&(&self.hessian * &basis));
+        let eigen = (!reduced.is_empty()).then(|| reduced.try_symmetric_eigen(f64::EPSILON, 100_000))??;
+        let k = eigen.eigenvalues.imin();
+        Some((eigen.eigenvalues[k], basis * eigen.eigenvectors.column(k)))
+    }
+
+    /// The face's least curvature, if its direction or the opposite one lies in the cone.
+    fn within_cone(&self, (value, direction): (f64, DVector<f64>)) -> Least {
+        let is_inside = |d: &DVector<f64>| self.weak.iter().all(|active| active.side * self.normal(active).dot(d) <= SMALL);
+        [-&direction, direction].into_iter().find(is_inside).map(|direction| (value, direction))
+    }
+
+    /// The least curvature found on the cone, and whether every face was tried.
+    fn on_cone(&self) -> (Least, bool) {
+        let count = self.weak.len();
+        let is_complete = count == 0 || count <= MOST_WEAK && f64::from(1 << count) * (self.scales.len() as f64).powi(3) <= MOST_WORK;
+        let faces: Vec<Least> = match is_complete {
+            true => (0..1usize << count).map(|mask| self.on_face(|k| mask >> k & 1 == 1)).collect(),
+            false => vec![self.on_face(|_| false), self.on_face(|_| true)],
+        };
+        (faces.into_iter().filter_map(|face| self.within_cone(face?)).min_by(|a, b| a.0.total_cmp(&b.0)), is_complete)
+    }
+}
+
+/// The necessary condition, SP-SOSC and strong SP-SOSC. Verdicts come from scaled variables, and figures from the user's.
+pub(super) fn examine(first: &FirstOrder, point: &Point, len: usize, is_stationary: bool) -> [SecondOrder; 3] {
+    if !is_stationary {
+        return std::array::from_fn(|_| SecondOrder { verdict: Verdict::NotApplicable, smallest_eigenvalue: None, direction: None });
+    }
+    let (scaled, plain) = (Geometry::new(first, first.scales.clone()), Geometry::new(first, first.scales.map(|_| 1.0)));
+    let rounding = 1e-3 * SMALL * scaled.hessian.amax();
+    let (subspace, (cone, is_complete)) = (scaled.on_face(|_| false), scaled.on_cone());
+    let passes = |least: &Least, floor: f64| least.as_ref().is_none_or(|least| least.0 > floor);
+    let judge = |least: &Least, floor: f64, is_complete: bool, figure: Least| {
+        let verdict = if passes(least, floor) && !is_complete && !passes(&subspace, floor) { Verdict::Undecided } else { Verdict::of(passes(least, floor)) };
+        let direction = least.as_ref().filter(|_| verdict == Verdict::Fails).map(|least| {
+            let values = unit(least.1.component_mul(&first.scales)).data.into();
+            Point { variables: point.variables.clone(), values, ..Point::default() }.dense(len)
+        });
+        SecondOrder { verdict, smallest_eigenvalue: figure.filter(|_| is_complete || verdict == Verdict::Fails).map(|least| least.0), direction }
+    };
+    let on_plain_cone = plain.on_cone().0;
+    [
+        judge(&cone, -rounding - f64::MIN_POSITIVE, is_complete, on_plain_cone.clone()),
+        judge(&cone, rounding, is_complete, on_plain_cone),
+        judge(&subspace, rounding, true, plain.on_face(|_| false)),
+    ]
+}
