@@ -1,4 +1,15 @@
 //! Models end to end. One binary, so that the library is linked once.
 
+mod awkward;
 mod common;
+mod conditions;
+mod degenerate;
 mod derivatives;
+mod exhaustive;
+mod general;
+mod hock_schittkowski;
+mod language;
+mod newton;
+mod nist;
+mod readers;
+mod selection;

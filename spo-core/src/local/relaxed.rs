@@ -23,6 +23,11 @@ impl Envelope {
         Self { slope, ridge: 0.0, knee: f64::INFINITY }
     }
 
+    /// `weight`·x²/2, with no kink.
+    pub fn square(weight: f64) -> Self {
+        Self { slope: 0.0, ridge: -weight, knee: f64::INFINITY }
+    }
+
     /// `reach` is how far the variable's bound lies on this side.
     pub fn perspective(price: f64, ridge: f64, reach: f64) -> Self {
         let knee = (2.0 * price / ridge).sqrt();
@@ -66,7 +71,7 @@ impl Relaxation {
     /// The term's value and its two derivatives.
     pub fn terms(&self, j: usize, x: f64) -> [f64; 3] {
         let Envelope { slope, ridge, knee } = self.envelopes[j][usize::from(self.is_positive[j])];
-        let (within, sign) = (x.abs().min(knee), if self.is_positive[j] { 1.0 } else { -1.0 });
+        let (within, sign) = (x.abs().min(knee), if x > 0.0 || x == 0.0 && self.is_positive[j] { 1.0 } else { -1.0 });
         [within * (slope - 0.5 * ridge * within), sign * (slope - ridge * within), if x.abs() < knee { -ridge } else { 0.0 }]
     }
 

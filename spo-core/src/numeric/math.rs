@@ -1,7 +1,8 @@
 //! The scalar functions of the modelling language.
 //!
 //! `exp`, `ln` and their relatives have no branch and no table, so that the compiler vectorises a kernel that
-//! inlines them. They are within a few units in the last place of the standard library's.
+//! inlines them. They are within a few units in the last place of the standard library's. A debug build calls them
+//! instead, so that they stay optimised when the user's own crate is not.
 
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E, SQRT_2};
 
@@ -17,7 +18,8 @@ fn power_of_two(integer: f64) -> f64 {
 }
 
 /// eˣ.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(debug_assertions, inline(never))]
 pub fn exp(x: f64) -> f64 {
     let x = if x < -750.0 { -750.0 } else { x };
     let x = if x > 710.0 { 710.0 } else { x };
@@ -44,7 +46,8 @@ fn log_ratio(s: f64) -> f64 {
 }
 
 /// The natural logarithm.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(debug_assertions, inline(never))]
 pub fn ln(x: f64) -> f64 {
     let (normal, bias) = if x < f64::MIN_POSITIVE { (x * (1u64 << 54) as f64, 1077.0) } else { (x, 1023.0) };
     let shifted = normal.to_bits().wrapping_add(1f64.to_bits() - FRAC_1_SQRT_2.to_bits());
@@ -57,7 +60,8 @@ pub fn ln(x: f64) -> f64 {
 }
 
 /// ln(1 + eᵗ), without overflow.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(debug_assertions, inline(never))]
 pub fn softplus(t: f64) -> f64 {
     let e = exp(-t.abs());
     let (top, bottom, shift) = if e > SQRT_2 - 1.0 { (e - 1.0, e + 3.0, LN_2) } else { (e, e + 2.0, 0.0) };
@@ -65,14 +69,16 @@ pub fn softplus(t: f64) -> f64 {
 }
 
 /// 1 / (1 + e⁻ᵗ), without overflow.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(debug_assertions, inline(never))]
 pub fn sigmoid(t: f64) -> f64 {
     let e = exp(-t.abs());
     (if t < 0.0 { e } else { 1.0 }) * (1.0 / (1.0 + e))
 }
 
 /// The derivative of [`sigmoid`], accurate in both tails.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
+#[cfg_attr(debug_assertions, inline(never))]
 pub fn sigmoid_slope(t: f64) -> f64 {
     let e = exp(-t.abs());
     let share = 1.0 / (1.0 + e);

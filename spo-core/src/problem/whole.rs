@@ -194,27 +194,27 @@ impl<'a> At<'a> {
 #[macro_export]
 macro_rules! __through_evaluator {
     () => {
-        fn value(&self, point: &$crate::__private::Vector) -> ::core::primitive::f64 {
-            $crate::__private::At::new(self, point).value()
+        fn value(&self, spo_point: &$crate::__private::Vector) -> ::core::primitive::f64 {
+            $crate::__private::At::new(self, spo_point).value()
         }
-        fn gradient(&self, point: &$crate::__private::Vector) -> $crate::__private::Vector {
-            $crate::__private::At::new(self, point).gradient()
+        fn gradient(&self, spo_point: &$crate::__private::Vector) -> $crate::__private::Vector {
+            $crate::__private::At::new(self, spo_point).gradient()
         }
-        fn hessian(&self, point: &$crate::__private::Vector) -> $crate::__private::Dense {
-            $crate::__private::At::new(self, point).hessian()
+        fn hessian(&self, spo_point: &$crate::__private::Vector) -> $crate::__private::Dense {
+            $crate::__private::At::new(self, spo_point).hessian()
         }
-        fn constraints(&self, point: &$crate::__private::Vector) -> $crate::__private::Vector {
-            $crate::__private::At::new(self, point).constraints()
+        fn constraints(&self, spo_point: &$crate::__private::Vector) -> $crate::__private::Vector {
+            $crate::__private::At::new(self, spo_point).constraints()
         }
-        fn jacobian(&self, point: &$crate::__private::Vector) -> $crate::__private::Dense {
-            $crate::__private::At::new(self, point).jacobian()
+        fn jacobian(&self, spo_point: &$crate::__private::Vector) -> $crate::__private::Dense {
+            $crate::__private::At::new(self, spo_point).jacobian()
         }
         fn constraint_hessian(
             &self,
-            point: &$crate::__private::Vector,
-            multipliers: &$crate::__private::Vector,
+            spo_point: &$crate::__private::Vector,
+            spo_multipliers: &$crate::__private::Vector,
         ) -> $crate::__private::Dense {
-            $crate::__private::At::new(self, point).constraint_hessian(multipliers)
+            $crate::__private::At::new(self, spo_point).constraint_hessian(spo_multipliers)
         }
     };
 }

@@ -81,6 +81,8 @@ pub(crate) struct Subproblem {
     pub sides: Vec<Side>,
     /// What was added to the scaled Hessian's diagonal to make the subproblem convex.
     pub shift: f64,
+    /// Whether all of the above, and the factors, belong to the current derivatives.
+    pub is_solved: bool,
 
     kkt: Kkt,
     /// Where the sure method stands, in the order of `levels`.
@@ -117,7 +119,7 @@ impl Subproblem {
 
     /// Returns false if no shift makes the subproblem convex, or if time runs out.
     pub fn solve(&mut self, context: &Context<'_>) -> Result<bool> {
-        self.shift = 0.0;
+        (self.shift, self.is_solved) = (0.0, false);
         while !self.solve_convex(context)? {
             if self.shift > 1e20 || context.watch.should_stop() {
                 return Ok(false);
@@ -130,7 +132,8 @@ impl Subproblem {
                 shift => 8.0 * shift,
             };
         }
-        Ok(self.levels.iter().chain(&self.multipliers).all(|value| value.is_finite()))
+        self.is_solved = self.levels.iter().chain(&self.multipliers).all(|value| value.is_finite());
+        Ok(self.is_solved)
     }
 
     /// Returns false if some working set has the wrong inertia.

@@ -58,7 +58,7 @@ impl Restricted<'_> {
                 return Ok(false);
             }
         }
-        let Some(curvature) = (self.subproblem.shift > 1e-6).then(|| self.most_negative_direction()).flatten() else { return Ok(false) };
+        let Some(curvature) = (self.subproblem.is_solved && self.subproblem.shift > 1e-6).then(|| self.most_negative_direction()).flatten() else { return Ok(false) };
         let lagrangian = |this: &Self, point: &Point| match goal {
             Goal::Objective => point.objective + dot(&point.multipliers, &this.rows),
             Goal::Feasibility => context.violation(&this.rows),
@@ -71,7 +71,11 @@ impl Restricted<'_> {
         self.previous.clone_from(&point.values);
         refill(&mut self.correction, point.values.len(), 0.0);
         for _ in 0..12 {
-            for signed in [length, -length] {
+            // The violation is often the same both ways, and the objective then decides.
+            self.try_length(point, goal, request, -length);
+            let backwards = point.objective;
+            self.try_length(point, goal, request, length);
+            for signed in if backwards < point.objective { [-length, length] } else { [length, -length] } {
                 let is_defined = !self.try_length(point, goal, request, signed).is_nan();
                 if is_defined && lagrangian(self, point) < before - 1e-12 * before.abs() + 1e-3 * curvature * length * length {
                     return Ok(true);

@@ -3,6 +3,7 @@
 use super::line_search::Search;
 use super::{AIM, Exit, Goal, Request, Restricted};
 use crate::error::Result;
+use crate::local::quadratic::Side;
 use crate::local::{Point, TOLERANCE};
 use crate::numeric::dense::dot;
 use crate::numeric::{assign, max_abs, refill};
@@ -12,8 +13,10 @@ use crate::numeric::{assign, max_abs, refill};
 struct Course {
     /// Levenberg's parameter, on the scale of a unit Hessian.
     damping: f64,
-    /// Whether damping has been lifted once to confirm a small step.
-    has_lifted: bool,
+    /// How often the step has been small under damping, or faint without.
+    doubts: usize,
+    /// Whether the last undamped step promised next to nothing.
+    is_nearly_over: bool,
     uses_gauss_newton: bool,
     /// The objective's last decrease.
     gain: f64,
@@ -29,7 +32,11 @@ struct Course {
 pub(super) struct Promise {
     /// The merit function's slope along the step.
     pub slope: f64,
-    is_small: bool,
+    /// Whether the promised gain is within the tolerance.
+    pub is_small: bool,
+    /// Whether the promised gain is too small for the merit function to confirm.
+    pub is_faint: bool,
+    /// Whether the step is too small to change the point.
     is_negligible: bool,
 }
 
@@ -107,8 +114,11 @@ impl Restricted<'_> {
         }
         let (objective, infeasibility) = (point.objective, self.context.violation(&self.rows));
         let mut promise = self.promise(point, goal, request);
-        let is_nearly_over = promise.slope.abs() <= 1e-9 * self.merit(point, goal).abs() || self.step_share(point) <= 1e-7;
         let is_undamped = course.damping == 0.0;
+        if is_undamped {
+            course.is_nearly_over = promise.slope.abs() <= 1e-9 * self.merit(point, goal).abs() || self.step_share(point) <= 1e-8;
+        }
+        let given_up = if course.is_nearly_over { Exit::Converged } else { Exit::Stalled };
         if goal == Goal::Objective && violation <= TOLERANCE && self.is_hopeless(point, &promise, request, course) {
             return Ok(Some(Exit::Hopeless));
         }
@@ -116,16 +126,21 @@ impl Restricted<'_> {
             self.accept_multipliers(point, goal, 1.0);
             return Ok(Some(Exit::Converged));
         }
+        if crate::methods::search::tune("DBG", 0.0) > 1.0 { eprintln!("  f {objective:e} viol {violation:e} slope {:e} damp {:e} shift {:e} x {:?} d {:?} y {:?}", promise.slope, course.damping, self.subproblem.shift, point.values, self.subproblem.step(), self.subproblem.multipliers); }
+        let mut growth = 2.0;
         let length = loop {
             match self.line_search(point, goal, request, &promise) {
                 Search::Moved(length) => break length,
                 Search::Bottomless => return Ok(Some(Exit::Unbounded)),
-                Search::Failed if is_nearly_over && is_undamped => {
+                Search::Failed if course.is_nearly_over && (promise.is_faint || !self.has_gauss_newton) => {
                     self.accept_multipliers(point, goal, 1.0);
                     return Ok(Some(Exit::Converged));
                 }
-                Search::Failed if course.damping > 1e14 || goal == Goal::Objective && violation > TOLERANCE => return Ok(Some(Exit::Stalled)),
-                Search::Failed => course.damping = (4.0 * course.damping).max(1e-6),
+                Search::Failed if course.damping > 1e14 || goal == Goal::Objective && violation > TOLERANCE => return Ok(Some(given_up)),
+                Search::Failed => {
+                    course.damping = (growth * course.damping).max(if self.has_gauss_newton { 1e-12 } else { 1e-6 });
+                    growth = 16f64.min(2.0 * growth);
+                }
             }
             if !self.solve_damped(course.damping)? {
                 return Ok(Some(Exit::Stalled));
@@ -136,14 +151,15 @@ impl Restricted<'_> {
         let is_feasible = self.worst_violation(point) <= 100.0 * AIM || self.context.violation(&self.rows) >= 0.25 * infeasibility && violation <= TOLERANCE;
         let is_damped = course.damping > 0.0;
         self.adapt(course, length, objective - point.objective, objective);
-        if promise.is_small && (is_feasible || goal == Goal::Feasibility) {
-            if !is_damped {
+        if (promise.is_small || promise.is_faint && !is_damped) && (is_feasible || goal == Goal::Feasibility) {
+            if promise.is_small && !is_damped {
                 return Ok(Some(Exit::Converged));
             }
-            if std::mem::replace(&mut course.has_lifted, true) && promise.is_negligible {
-                return Ok(Some(Exit::Stalled));
+            // Only an undamped step can show that the point is stationary.
+            (course.doubts, course.damping) = (course.doubts + 1, 0.0);
+            if course.doubts >= 6 {
+                return Ok(Some(given_up));
             }
-            course.damping = 0.0;
         }
         if goal == Goal::Feasibility {
             return Ok(None);
@@ -158,8 +174,8 @@ impl Restricted<'_> {
 
     fn adapt(&self, course: &mut Course, length: f64, gain: f64, objective: f64) {
         course.damping = match length {
-            1.0.. if course.damping < 1e-12 => 0.0,
-            1.0.. => course.damping / 5.0,
+            1.0.. if course.damping < 1e-13 => 0.0,
+            1.0.. => course.damping / if self.has_gauss_newton { 3.0 } else { 5.0 },
             // A short step along a curved or indefinite model says that the model is trusted too far.
             ..0.2 if !self.context.is_convex() || !self.context.has_affine_rows => (course.damping / length.max(0.01)).max(1e-4),
             _ => course.damping,
@@ -202,7 +218,9 @@ impl Restricted<'_> {
         let merit = if goal == Goal::Objective { point.objective.abs() } else { self.context.violation(&self.rows) };
         let mut entries = self.subproblem.step().iter().zip(&point.values).zip(&self.first);
         let is_negligible = self.step_share(point) <= 1e-14 || entries.all(|((step, x), first)| step.abs() <= 1e-13 * x.abs().max(1e-3 * first.abs()));
-        Promise { slope, is_small: is_negligible || size <= request.tolerance * merit, is_negligible }
+        // Near a degenerate minimum of value zero, the step stays large beside the objective until both are rounding error.
+        let rounding = 1e-27 * point.values.iter().zip(&self.subproblem.scales).map(|(x, scale)| (x / scale).powi(2)).sum::<f64>();
+        Promise { slope, is_small: is_negligible || size <= request.tolerance * merit + rounding, is_faint: size <= 1e-11 * merit, is_negligible }
     }
 
     fn accept_multipliers(&self, point: &mut Point, goal: Goal, length: f64) {
@@ -213,13 +231,21 @@ impl Restricted<'_> {
         }
     }
 
+    /// Whether the last step, if continued, would meet a bound or a linearised row that it has not reached yet.
+    fn is_blocked_ahead(&self) -> bool {
+        let model = &self.subproblem;
+        let moves = model.levels.iter().zip(std::iter::repeat_n(&0.0, model.variable_count()).chain(&model.rows)).map(|(level, before)| level - before);
+        let mut ahead = moves.zip(&model.bounds).zip(&model.sides).filter(|entry| *entry.1 == Side::Free);
+        ahead.any(|((moved, bounds), _)| moved != 0.0 && bounds[usize::from(moved > 0.0)].is_finite())
+    }
+
     /// Ends a run whose point keeps growing: with gains that do not shrink, or that have shrunk to nothing.
     fn watch_growth(&self, point: &Point, course: &mut Course, gain: f64, request: &Request<'_>) -> Option<Exit> {
         let (size, before) = (max_abs(&point.values), max_abs(&self.previous));
         let last_gain = std::mem::replace(&mut course.gain, gain);
         let is_escaping = size > 1.2 * before && gain > 0.0 && gain >= 0.9 * last_gain;
         course.escaping = if is_escaping { (course.escaping.0 + 1, course.escaping.1) } else { (0, size) };
-        if course.escaping.0 >= 4 && (size > 1e25 * course.escaping.1.max(1.0) || point.objective < -1e250) {
+        if course.escaping.0 >= 2 && (size > 1e18 * course.escaping.1.max(1.0) || point.objective < -1e250) && !self.is_blocked_ahead() {
             return Some(Exit::Unbounded);
         }
         course.fading = if size > before && (0.05 * last_gain..last_gain).contains(&gain) { course.fading + 1 } else { 0 };

@@ -65,9 +65,15 @@ impl Restricted<'_> {
 
     pub(super) fn line_search(&mut self, point: &mut Point, goal: Goal, request: &Request<'_>, promise: &Promise) -> Search {
         let before = self.merit(point, goal);
-        let is_enough = |merit: f64, length: f64| merit <= before + ARMIJO * length * promise.slope.min(0.0) + 8.0 * f64::EPSILON * before.abs();
+        let rounding = if promise.is_faint { 1e-11 } else { 8.0 * f64::EPSILON } * before.abs();
+        let is_enough = |merit: f64, length: f64| merit <= before + ARMIJO * length * promise.slope.min(0.0) + rounding;
         self.previous.clone_from(&point.values);
         refill(&mut self.correction, point.values.len(), 0.0);
+        // A parameter of a curve that leaps far beyond its own size tends to land on a plateau, where it has no effect.
+        let mut steps = self.subproblem.step().iter().zip(&point.values).zip(&self.first);
+        if self.has_gauss_newton && self.context.optional.is_empty() && steps.any(|((step, x), first)| *first != 0.0 && step.abs() > crate::methods::search::tune("LEAP", 1.0) * x.abs().max(first.abs())) && !promise.is_small {
+            return Search::Failed;
+        }
         let mut merit = self.try_length(point, goal, request, 1.0);
         if point.objective == f64::NEG_INFINITY && self.context.violation(&self.rows) == 0.0 {
             return Search::Bottomless;

@@ -141,7 +141,7 @@ impl<'a> Restricted<'a> {
             self.violation_multipliers(&mut point.multipliers);
         }
         self.work += self.subproblem.take_work();
-        if matches!((exit, point.violation), (Exit::Converged, 0.0) | (Exit::Infeasible, 0.0..)) && request.relaxation.is_none() {
+        if matches!((exit, point.violation), (Exit::Converged, 0.0) | (Exit::Infeasible, 0.0..)) && request.relaxation.is_none() && self.subproblem.is_solved {
             settled.clone_from(point);
             self.settled = Some(settled);
         }
@@ -156,6 +156,7 @@ impl<'a> Restricted<'a> {
         for _ in 0..DETOURS {
             exit = self.iterate(point, goal, request)?;
             let is_feasible = self.worst_violation(point) <= TOLERANCE;
+            if crate::methods::search::tune("DBG", 0.0) > 0.0 { eprintln!("{goal:?} {exit:?} {is_feasible} steps {} {:?} {}", self.steps, point.values, point.objective); }
             if goal == Goal::Objective && is_feasible && (best.is_none() || point.objective <= kept.objective) {
                 kept.clone_from(point);
                 best = Some(exit);
@@ -291,7 +292,7 @@ impl<'a> Restricted<'a> {
             Goal::Feasibility => self.violation_multipliers(&mut weights),
         }
         let (model, relaxation) = (&mut self.subproblem, request.relaxation.filter(|_| goal == Goal::Objective));
-        model.is_soft = goal == Goal::Feasibility;
+        (model.is_soft, model.is_solved) = (goal == Goal::Feasibility, false);
         model.rows.clone_from(&self.rows);
         refill(&mut model.prior, self.rows.len(), 0.0);
         refill(&mut model.gradient, n, 0.0);
@@ -319,10 +320,11 @@ impl<'a> Restricted<'a> {
                 None => is_complete = model.hessian.evaluate(context, &mut *self.evaluator, &point.variables)?,
             }
             self.work += 600.0 + self.column_cost * (n as f64 / 3.0 + model.hessian.stored() as f64 / 40.0);
+            // Curvature that a relaxation takes away may leave none, so the scales are found without that.
+            let bends = relaxation.iter().flat_map(|relaxation| point.entries().map(|(j, x)| relaxation.terms(j, x)[2]).enumerate());
+            bends.clone().filter(|bend| bend.1 > 0.0).for_each(|(k, bend)| model.hessian.add_to_diagonal(k, bend));
             model.equilibrate(&point.values, &context.row_weights);
-            for (k, (j, x)) in point.entries().enumerate() {
-                relaxation.into_iter().for_each(|relaxation| model.hessian.add_to_diagonal(k, relaxation.terms(j, x)[2]));
-            }
+            bends.filter(|bend| bend.1 < 0.0).for_each(|(k, bend)| model.hessian.add_to_diagonal(k, bend));
             model.invalidate();
         }
         refill(&mut model.damping, n, 0.0);

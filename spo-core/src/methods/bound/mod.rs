@@ -118,7 +118,7 @@ pub(crate) fn run(restricted: &mut Restricted<'_>, mut convexity: Convexity, fou
             _ => closed = closed.min(node.bound),
         }
         nodes += 1;
-        if nodes % 64 == 1 {
+        if nodes < 64 || nodes % 64 == 0 {
             let signed = |value: f64| value.is_finite().then(|| context.structure.sign() * value);
             context.watch.report(Progress { bound: signed(closed.min(open.bound()).min(best.value)), ..Progress::new("bound", nodes, signed(best.value)) });
         }

@@ -287,7 +287,7 @@ impl<'a> Bounder<'a> {
     fn price_drops(&mut self, restricted: &mut Restricted<'_>, node: &Node) {
         let (model, size) = (&mut restricted.subproblem, node.point.values.len());
         let width = model.basis().len();
-        if model.variable_count() != size || width > 300 || self.uses_perspective {
+        if !model.is_solved || model.variable_count() != size || width > 300 || self.uses_perspective {
             let own = |(j, x): (usize, f64)| x * x * restricted.whole_hessian.as_ref().map_or(self.ridge[j].max(1e-300), |whole| whole[j * (self.ridge.len() + 1)]);
             return assign(&mut self.drop_costs, node.point.entries().map(own).map(|cost| 1e-200 * cost));
         }

@@ -8,6 +8,7 @@ mod kick;
 mod neighbours;
 mod pool;
 mod pricing;
+mod reweighted;
 mod tableau;
 mod tally;
 
@@ -28,6 +29,8 @@ use tableau::Tableau;
 
 /// The most supports that are remembered.
 const MOST_REMEMBERED: usize = 200_000;
+/// However often it finds a new best, the search ends after this many times its allowance of work.
+const MOST_ALLOWANCES: f64 = 12.0;
 
 /// How hard an [`Effort`] tries. Work is counted in estimated nanoseconds, and never read from a clock.
 #[derive(Clone, Copy)]
@@ -197,6 +200,9 @@ impl<'a> Search<'a> {
         if !has_start || also_afresh && !is_local {
             self.begin(context.origin())?;
         }
+        if !is_local && !self.is_nearby && let Some(relaxed) = reweighted::start(&mut self.restricted)? {
+            self.begin(relaxed)?;
+        }
         if !self.best.score.smooth.is_finite() {
             // Some models are defined only where enough variables are nonzero.
             let mut crowded = context.origin();
@@ -262,7 +268,7 @@ impl<'a> Search<'a> {
         let (mut current, mut kicked) = (State::default(), State::default());
         let allowance = (self.plan.descents * self.restricted.work).max(self.plan.least_work);
         let (mut record, mut since, mut idle) = (Score { key: !self.best.score.key, ..self.best.score }, self.restricted.work, 0.0);
-        let mut is_stale = true;
+        let (mut is_stale, mut was_bold, began) = (true, true, self.restricted.work);
         while !self.should_stop() {
             if self.best.score.key != record.key || self.improves(&self.best.score, &record) {
                 // Crumbs do not buy more time.
@@ -278,12 +284,17 @@ impl<'a> Search<'a> {
             let is_doubtful = !record.is_feasible() || !self.restricted.seems_convex();
             let (least_kicks, least_work) = if is_doubtful { (if record.is_feasible() { 3.0 } else { 30.0 }, 2e7) } else { (0.0, 0.0) };
             let spent = (idle / (self.plan.kicks * (support + 2.0)).max(least_kicks)).max((self.restricted.work - since) / allowance.max(least_work));
-            if idle > 0.0 && spent >= 1.0 {
+            if idle > 0.0 && spent >= 1.0 || self.restricted.work > MOST_ALLOWANCES * allowance.max(2e7) + began {
                 break;
             }
             self.report(Some(spent.min(1.0)));
+            let is_bold = idle == 0.0 || spent < 0.4;
+            if std::mem::replace(&mut was_bold, is_bold) != is_bold && context.objective.is_constant() {
+                current.clone_from(&self.best);
+                is_stale = true;
+            }
             if std::mem::take(&mut is_stale) || !self.has_base && self.is_exact {
-                self.tighten_budget(&mut current)?;
+                self.set_budget(&mut current, is_bold)?;
                 self.survey(&current);
                 self.prepare_base(&current)?;
             }
@@ -311,9 +322,11 @@ impl<'a> Search<'a> {
     }
 
     /// With no smooth part, only a cheaper support is better. The search then looks for a feasible one among those.
-    fn tighten_budget(&mut self, current: &mut State) -> Result<()> {
-        let budget = self.best.score.price * (1.0 - 1e-9);
-        if self.restricted.context.objective.is_constant() && self.best.score.is_feasible() && 0.0 < budget && budget < self.tally.budget {
+    ///
+    /// It first tries half the price: far fewer variables than equations leave a violation that points to the true ones.
+    fn set_budget(&mut self, current: &mut State, is_bold: bool) -> Result<()> {
+        let budget = self.best.score.price * if is_bold && self.best.score.size >= 8 { 0.5 } else { 1.0 - 1e-9 };
+        if self.restricted.context.objective.is_constant() && self.best.score.is_feasible() && 0.0 < budget && budget != self.tally.budget {
             self.tally.budget = budget;
             self.forget();
             self.score(current);

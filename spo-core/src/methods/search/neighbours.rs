@@ -2,7 +2,7 @@
 
 use super::pricing::{Move, Wanted};
 use super::{Search, State};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::local::Point;
 
 /// How many moves of each kind are confirmed by a restricted solve.
@@ -17,10 +17,20 @@ pub(crate) struct Neighbour {
 }
 
 impl Search<'_> {
+    /// Confirms a support. One without a minimum is no reason to withhold the rest of a report.
+    fn is_bounded(&mut self, state: &mut State) -> Result<bool> {
+        match self.confirm(state, None) {
+            Err(Error::Unbounded { .. }) => Ok(false),
+            outcome => outcome.map(|()| true),
+        }
+    }
+
     /// The best of each kind of move that leads to a feasible point, the best first.
     pub fn neighbours(&mut self, point: Point) -> Result<Vec<Neighbour>> {
         let (mut state, mut trial, mut found) = (State::at(point.clone()), State::at(point), Vec::<Neighbour>::new());
-        self.confirm(&mut state, None)?;
+        if !self.is_bounded(&mut state)? {
+            return Ok(found);
+        }
         self.survey(&state);
         if self.pool.len() == 0 || !self.tableau.build(&mut self.restricted, &mut self.pool, &state.point)? {
             return Ok(found);
@@ -31,9 +41,8 @@ impl Search<'_> {
         for candidate in std::mem::take::<Vec<Move>>(&mut self.pricer.moves) {
             self.forget();
             self.prepare(&candidate, &state, &mut trial);
-            self.confirm(&mut trial, None)?;
             let [leaving, entering] = self.switched.clone();
-            if trial.score.is_feasible() {
+            if self.is_bounded(&mut trial)? && trial.score.is_feasible() {
                 found.push(Neighbour { leaving, entering, objective: trial.score.total() });
             }
         }

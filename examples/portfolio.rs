@@ -1,0 +1,96 @@
+//! Few assets, low risk: by a price on each position, or by a limit on their number.
+
+mod support;
+
+use clap::Parser;
+use spo_core::{plot::Plot, prelude::*};
+use std::path::PathBuf;
+use support::{Failure, markets::Market};
+
+sparse_problem! {
+    /// Each position has a price.
+    pub struct Portfolio {
+        param q[n, n], mean[n], target, rho;
+        var x[n] >= 0;
+        minimize 0.5 * dot(x, q * x) + rho * l0(x);
+        subject to {
+            budget: sum(x) == 1;
+            payout: dot(mean, x) >= target;
+        }
+    }
+
+    /// At most `k` positions.
+    pub struct Limited {
+        param q[n, n], mean[n], target, k: usize;
+        var x[n] >= 0;
+        minimize 0.5 * dot(x, q * x);
+        subject to {
+            budget: sum(x) == 1;
+            payout: dot(mean, x) >= target;
+            positions: l0(x) <= k;
+        }
+    }
+}
+
+/// Chooses a portfolio of few assets. Without --k, compares the l1 start, the three Newton drivers and the search.
+#[derive(Parser)]
+struct Arguments {
+    /// A Frangioni-Gentile `.mat` file or an OR-Library file [default: 200 generated assets]
+    path: Option<PathBuf>,
+    /// Hold at most this many assets, and trace the efficient frontier
+    #[arg(long)]
+    k: Option<usize>,
+    /// The price of a position [default: 1 for a `.mat` file, else a thousandth of the mean variance]
+    #[arg(long, conflicts_with = "k")]
+    rho: Option<f64>,
+    /// The required return [default: the file's, or the upper quartile of the assets' returns]
+    #[arg(long, allow_negative_numbers = true)]
+    target: Option<f64>,
+    /// Draw the sparse efficient frontier, for --k or else for as many assets as the search chose
+    #[arg(long, value_name = "OUT.svg")]
+    plot: Option<PathBuf>,
+}
+
+fn main() -> std::process::ExitCode {
+    support::finish(run(&Arguments::parse()))
+}
+
+fn run(arguments: &Arguments) -> Result<String, Failure> {
+    let market = arguments.path.as_deref().map_or_else(|| Ok(Market::generate(200, 1)), Market::read)?;
+    let (n, target) = (market.mean.len(), arguments.target.unwrap_or(market.target));
+    let (mut report, solution) = if let Some(k) = arguments.k {
+        let solution = solve(&Limited::new(market.covariance.clone(), market.mean.clone(), target, k)?)?;
+        (format!("{n} assets, required return {target:.6}, at most {k} positions"), solution)
+    } else {
+        let rho = arguments.rho.unwrap_or(market.price);
+        let (table, solution) = support::compare(&Portfolio::new(market.covariance.clone(), market.mean.clone(), target, rho)?)?;
+        (format!("{n} assets, required return {target:.6}, price {rho:.3e} a position\n\n{table}"), solution)
+    };
+    report += &format!("\n\n{solution}");
+    if arguments.k.is_none() && arguments.plot.is_none() {
+        return Ok(report);
+    }
+    let k = arguments.k.unwrap_or(solution.support().len());
+    let (sparse, free) = (frontier(&market, k)?, frontier(&market, n)?);
+    report += &format!("\n\nEfficient frontier with at most {k} assets\n{:>12} {:>12}", "return", "deviation");
+    sparse.iter().step_by(3).for_each(|(deviation, mean)| report += &format!("\n{mean:>12.6} {deviation:>12.6}"));
+    if let Some(file) = &arguments.plot {
+        let series = [(format!("at most {k} assets"), sparse), ("any number".into(), free)];
+        Plot::lines("Efficient frontier", "standard deviation", "expected return", series).save(file)?;
+    }
+    Ok(report)
+}
+
+/// `(deviation, return)` for required returns from that of the safest portfolio up to the best asset's.
+fn frontier(market: &Market, k: usize) -> Result<Vec<(f64, f64)>, Failure> {
+    const STEPS: usize = 24;
+    let mut problem = Limited::new(market.covariance.clone(), market.mean.clone(), market.mean.min(), k)?;
+    let mut solution = solve(&problem)?;
+    let (lowest, highest, mut points) = (market.mean.dot(&solution.x), market.mean.max(), Vec::new());
+    for step in 0..=STEPS {
+        problem.set_target(highest - (highest - lowest) * (STEPS - step) as f64 / STEPS as f64)?;
+        solution = Solver::new().start(&solution).solve(&problem)?;
+        points.push(((2.0 * solution.objective).sqrt(), market.mean.dot(&solution.x)));
+    }
+    Ok(points)
+}

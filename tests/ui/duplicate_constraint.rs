@@ -1,0 +1,15 @@
+use spo_core::prelude::*;
+
+sparse_problem! {
+    struct Model {
+        param a[m, n], y[m], rho, k: usize;
+        var x[n];
+        minimize sumsq(a * x - y);
+        subject to {
+            cap: x <= 1;
+            cap: x >= 0;
+        }
+    }
+}
+
+fn main() {}

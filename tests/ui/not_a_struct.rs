@@ -1,0 +1,5 @@
+spo_core::sparse_problem! {
+    minimize 1;
+}
+
+fn main() {}
