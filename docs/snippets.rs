@@ -1,1 +1,16 @@
 //! Compiles and runs every snippet of the manual.
+
+#![cfg(doctest)]
+
+#[doc = include_str!("../README.md")]
+mod readme {}
+#[doc = include_str!("architecture.md")]
+mod architecture {}
+#[doc = include_str!("data.md")]
+mod data {}
+#[doc = include_str!("language.md")]
+mod language {}
+#[doc = include_str!("methods.md")]
+mod methods {}
+#[doc = include_str!("tutorial.md")]
+mod tutorial {}

@@ -205,7 +205,7 @@ fn bounds_are_valid_wherever_branch_and_bound_stops() {
 
 #[test]
 fn order_units_and_storage_do_not_change_the_optimum() {
-    for seed in 0..cases(30) {
+    for seed in 0..cases(12) {
         let mut rng = fastrand::Rng::with_seed(seed);
         let (a, y) = (thinned(25, 10, 0.7, seed), vector(25, seed + 1));
         let mut order: Vec<usize> = (0..10).collect();

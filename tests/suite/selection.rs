@@ -103,6 +103,7 @@ fn a_stored_path_comes_back_whole_and_starts_a_solve() {
     let text = serde_json::to_string(&path).unwrap();
     let back: Path = serde_json::from_str(&text).unwrap();
     assert_eq!(back, path);
+    close(back.points[1].solution.multiplier("payout").unwrap(), 0.5);
     let started = Solver::new().start(&back.points[1].solution).time_limit(std::time::Duration::ZERO).solve(&problem).unwrap();
     assert!(started.objective <= back.points[1].solution.objective + 2.0 + 1e-12);
     let damaged = |from: &str, to: &str| serde_json::from_str::<Path>(&text.replace(from, to)).unwrap_err().to_string();

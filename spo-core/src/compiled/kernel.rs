@@ -1,13 +1,15 @@
 //! An emitted scalar function with its derivatives, run over many rows at once.
 
 use super::shape::Shape;
-use crate::numeric::dense::vectorised;
 use crate::numeric::math::scaled;
 
 /// Rows computed between two copies to the outputs.
+#[cfg(any(not(debug_assertions), test))]
 const LANES: usize = 64;
 
 type Run = dyn Fn(&[f64], &[f64], &mut [f64]) + Send + Sync;
+#[cfg(any(debug_assertions, test))]
+type Row<'r> = dyn Fn(&[f64], &[f64], &mut [f64]) + 'r;
 type Classify = dyn Fn(&[Shape], &[f64]) -> Shape + Send + Sync;
 
 /// A weighted function φ(z; c) of a few inputs and constants.
@@ -30,14 +32,21 @@ impl Kernel {
         outputs: impl Fn([f64; K], [f64; C]) -> [f64; O] + Send + Sync + 'static,
         shape: fn([Shape; K], [f64; C]) -> Shape,
     ) -> Self {
+        // Unoptimised copies of the loop for each instruction set would be slow to compile and slow to run.
+        #[cfg(debug_assertions)]
         let run = move |inputs: &[f64], constants: &[f64], out: &mut [f64]| {
-            vectorised(
+            let row = |z: &[f64], c: &[f64], results: &mut [f64]| results.copy_from_slice(&outputs(array(z), array(c)));
+            run_row_by_row(&row, [K, C, O], inputs, constants, out);
+        };
+        #[cfg(not(debug_assertions))]
+        let run = move |inputs: &[f64], constants: &[f64], out: &mut [f64]| {
+            crate::numeric::dense::vectorised(
                 #[inline(always)]
                 || run_rows(&outputs, inputs, constants.as_chunks().0, out),
             );
         };
         let classify = move |inputs: &[Shape], constants: &[f64]| {
-            let unweighted = shape(std::array::from_fn(|k| inputs[k]), std::array::from_fn(|k| constants[k]));
+            let unweighted = shape(array(inputs), array(constants));
             Shape::number(constants[0]).times(unweighted)
         };
         Self { inputs: K, constants: C, is_square, run: Box::new(run), classify: Box::new(classify) }
@@ -62,7 +71,24 @@ impl Kernel {
     }
 }
 
+fn array<T: Copy, const N: usize>(values: &[T]) -> [T; N] {
+    *values.first_chunk().expect("a kernel is given as many values as it was made for")
+}
+
+/// The loop of a debug build. It is not generic, so it is as optimised as this crate is.
+#[cfg(any(debug_assertions, test))]
+fn run_row_by_row(row: &Row<'_>, [k, c, o]: [usize; 3], inputs: &[f64], constants: &[f64], out: &mut [f64]) {
+    let (rows, mut buffer) = (constants.len() / c, [0.0; 128]);
+    let (z, results) = buffer[..k + o].split_at_mut(k);
+    for (r, constants) in constants.chunks(c).enumerate() {
+        z.iter_mut().enumerate().for_each(|(k, z)| *z = inputs[k * rows + r]);
+        row(z, constants, results);
+        results.iter().enumerate().for_each(|(k, &value)| out[k * rows + r] = scaled(constants[0], value));
+    }
+}
+
 /// Results go through a buffer on the stack, which the compiler knows to overlap no input.
+#[cfg(any(not(debug_assertions), test))]
 #[inline(always)]
 fn run_rows<const K: usize, const C: usize, const O: usize>(
     outputs: &impl Fn([f64; K], [f64; C]) -> [f64; O],
@@ -91,10 +117,28 @@ fn run_rows<const K: usize, const C: usize, const O: usize>(
 }
 
 /// A full run has a constant length, and so needs no call to `memcpy`.
+#[cfg(any(not(debug_assertions), test))]
 #[inline(always)]
 fn copy_lanes(from: &[f64], to: &mut [f64]) {
     match (from.first_chunk::<LANES>(), to.first_chunk_mut::<LANES>()) {
         (Some(from), Some(to)) => *to = *from,
         _ => to.copy_from_slice(from),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_vectorised_loop_agrees_with_the_plain_one() {
+        let outputs = |[a, b]: [f64; 2], [_, c]: [f64; 2]| [a * b + c, a / b, c - b];
+        for rows in [1, LANES - 1, LANES, 2 * LANES + 3] {
+            let values: Vec<f64> = (0..2 * rows).map(|k| (k % 7) as f64).collect();
+            let (mut plain, mut wide) = (vec![f64::NAN; 3 * rows], vec![f64::NAN; 3 * rows]);
+            run_row_by_row(&|z, c, results| results.copy_from_slice(&outputs(array(z), array(c))), [2, 2, 3], &values, &values, &mut plain);
+            run_rows(&outputs, &values, values.as_chunks().0, &mut wide);
+            assert!(plain.iter().zip(&wide).all(|(a, b)| a.to_bits() == b.to_bits()));
+        }
     }
 }

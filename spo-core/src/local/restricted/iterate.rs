@@ -36,6 +36,8 @@ pub(super) struct Promise {
     pub is_small: bool,
     /// Whether the promised gain is too small for the merit function to confirm.
     pub is_faint: bool,
+    /// Whether the step only cleans up after the rows' softness, which the merit function cannot judge either.
+    pub is_tiny: bool,
     /// Whether the step is too small to change the point.
     is_negligible: bool,
 }
@@ -218,9 +220,10 @@ impl Restricted<'_> {
         let merit = if goal == Goal::Objective { point.objective.abs() } else { self.context.violation(&self.rows) };
         let mut entries = self.subproblem.step().iter().zip(&point.values).zip(&self.first);
         let is_negligible = self.step_share(point) <= 1e-14 || entries.all(|((step, x), first)| step.abs() <= 1e-13 * x.abs().max(1e-3 * first.abs()));
+        let is_tiny = self.step_share(point) <= 1e-9 && size <= 1e-7 * merit && self.subproblem.shift < 1e-6 && !self.subproblem.was_damped;
         // Near a degenerate minimum of value zero, the step stays large beside the objective until both are rounding error.
         let rounding = 1e-27 * point.values.iter().zip(&self.subproblem.scales).map(|(x, scale)| (x / scale).powi(2)).sum::<f64>();
-        Promise { slope, is_small: is_negligible || size <= request.tolerance * merit + rounding, is_faint: size <= 1e-11 * merit, is_negligible }
+        Promise { slope, is_small: is_negligible || size <= request.tolerance * merit + rounding, is_faint: size <= 1e-11 * merit || is_tiny, is_tiny, is_negligible }
     }
 
     fn accept_multipliers(&self, point: &mut Point, goal: Goal, length: f64) {
@@ -228,6 +231,10 @@ impl Restricted<'_> {
             let found = &self.subproblem.multipliers[point.values.len()..];
             let share = length.clamp(0.3, 1.0);
             point.multipliers.iter_mut().zip(found).for_each(|(old, new)| *old = if share == 1.0 { *new } else { *old + share * (new - *old) });
+            // Rounding can leave a multiplier just on the side of a bound that does not exist.
+            for (multiplier, bounds) in point.multipliers.iter_mut().zip(&self.subproblem.bounds[point.values.len()..]) {
+                *multiplier = if bounds[usize::from(*multiplier > 0.0)].is_finite() { *multiplier } else { 0.0 };
+            }
         }
     }
 
@@ -248,7 +255,7 @@ impl Restricted<'_> {
         if course.escaping.0 >= 2 && (size > 1e18 * course.escaping.1.max(1.0) || point.objective < -1e250) && !self.is_blocked_ahead() {
             return Some(Exit::Unbounded);
         }
-        course.fading = if size > before && (0.05 * last_gain..last_gain).contains(&gain) { course.fading + 1 } else { 0 };
+        course.fading = if size > before && gain > 0.01 * point.objective.abs() && (0.05 * last_gain..last_gain).contains(&gain) { course.fading + 1 } else { 0 };
         let is_spent = gain <= request.tolerance.clamp(1e-13, 1e-11) * self.context.objective_scale;
         (is_spent && course.fading >= if self.context.is_convex() { 1 } else { 8 }).then_some(Exit::Converged)
     }

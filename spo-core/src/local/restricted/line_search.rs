@@ -65,7 +65,7 @@ impl Restricted<'_> {
 
     pub(super) fn line_search(&mut self, point: &mut Point, goal: Goal, request: &Request<'_>, promise: &Promise) -> Search {
         let before = self.merit(point, goal);
-        let rounding = if promise.is_faint { 1e-11 } else { 8.0 * f64::EPSILON } * before.abs();
+        let rounding = if promise.is_tiny { 1e-6 } else if promise.is_faint { 1e-11 } else { 8.0 * f64::EPSILON } * before.abs();
         let is_enough = |merit: f64, length: f64| merit <= before + ARMIJO * length * promise.slope.min(0.0) + rounding;
         self.previous.clone_from(&point.values);
         refill(&mut self.correction, point.values.len(), 0.0);

@@ -109,6 +109,7 @@ pub(crate) fn run(restricted: &mut Restricted<'_>, mut convexity: Convexity, fou
         if verdict != Verdict::Closed && node.point.is_feasible() && bounder.is_promising(&node, best.value) {
             best.offer(restricted, &node.point)?;
         }
+        if super::search::tune("DBG", 0.0) > 0.0 { eprintln!("NODE {verdict:?} {} {cutoff}", node.bound); }
         closed = closed.min(bounder.take_excluded());
         match verdict {
             Verdict::Branch(group) if node.bound < best.cutoff(gap, context.objective_scale) => {

@@ -225,7 +225,7 @@ impl<'a> Bounder<'a> {
     /// The share of its charge that the relaxation makes a variable pay at this value.
     pub fn share(&self, j: usize, x: f64, tolls: &[f64]) -> f64 {
         let reach = if x > 0.0 { self.context.structure.upper[j] } else { -self.context.structure.lower[j] };
-        let knee = if self.ridge[j] > 0.0 { (2.0 * self.charge(j, tolls) / self.ridge[j]).sqrt() } else { f64::INFINITY };
+        let knee = if self.ridge[j] > 0.0 { (2.0 * self.charge(j, tolls) / self.ridge[j]).sqrt().abs() } else { f64::INFINITY };
         if x == 0.0 { 0.0 } else { (x.abs() / knee.min(reach)).min(1.0) }
     }
 

@@ -83,8 +83,8 @@ impl Search<'_> {
         let (leaving, entering) = match kind {
             DROP => (1 + self.draw_size((inside / 2 + 1).min(tune("DM", 12.0) as usize)), 0),
             SWELL if is_first => (0, (tune("SW", 1.0) * inside as f64) as usize + 5),
-            SWELL => (0, 1 + self.draw_size(inside + 2)),
-            FORCE => (0, self.draw_size(3)),
+            SWELL => (0, 1 + self.draw_size(inside + 6)),
+            FORCE => (0, self.draw_size(tune("FM", 4.0) as usize)),
             _ => (inside - self.draw_size(inside / 2 + 1).min(inside) + 1, usize::from(self.rng.bool())),
         };
         for _ in 0..leaving.min(inside) {
