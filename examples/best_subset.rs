@@ -86,7 +86,12 @@ fn run(arguments: &Arguments) -> Result<String, Failure> {
     let began = Instant::now();
     let data = read(arguments)?;
     eprintln!("read in {:.3} s", began.elapsed().as_secs_f64());
-    if arguments.plot.as_ref().and_then(|plot| plot.canonicalize().ok()).is_some_and(|plot| Some(plot) == arguments.file.canonicalize().ok()) {
+    if arguments
+        .plot
+        .as_ref()
+        .and_then(|plot| plot.canonicalize().ok())
+        .is_some_and(|plot| Some(plot) == arguments.file.canonicalize().ok())
+    {
         return Err("--plot names the data file, and would overwrite it".into());
     }
     let (began, (a, means)) = (Instant::now(), centred(&data));
@@ -98,7 +103,12 @@ fn run(arguments: &Arguments) -> Result<String, Failure> {
     eprintln!("solved in {:.3} s", began.elapsed().as_secs_f64());
 
     let (w, b): (DVector<f64>, f64) = (solution.variable("w")?, solution.variable("b")?);
-    let mut lines = vec![format!("{} rows, {} candidate columns; {} dropped rows had a missing cell.", y.len(), w.len(), data.dropped_rows)];
+    let mut lines = vec![format!(
+        "{} rows, {} candidate columns; {} dropped rows had a missing cell.",
+        y.len(),
+        w.len(),
+        data.dropped_rows
+    )];
     lines.extend(data.notes.iter().cloned());
     lines.extend(validation.map(|validation| {
         let (chosen, least) = (validation.one_standard_error().setting, validation.minimum().setting);
@@ -106,7 +116,11 @@ fn run(arguments: &Arguments) -> Result<String, Failure> {
     }));
     lines.push(if let Some([other, modelled]) = &data.classes {
         let right = (&a * &w).iter().zip(&y).filter(|&(score, y)| (score + b) * y > 0.0).count();
-        format!("Log odds that {} is {modelled}, not {other}: {right} of {} rows are classified correctly.\n", data.target, y.len())
+        format!(
+            "Log odds that {} is {modelled}, not {other}: {right} of {} rows are classified correctly.\n",
+            data.target,
+            y.len()
+        )
     } else {
         let explained = 1.0 - solution.objective / (y.len() as f64 * y.variance()).max(f64::MIN_POSITIVE);
         format!("Least squares for {}: R² = {explained:.4}.\n", data.target)
@@ -115,7 +129,10 @@ fn run(arguments: &Arguments) -> Result<String, Failure> {
     let rows: Vec<(String, f64)> = chosen.chain([("(intercept)".into(), b - means.dot(&w))]).collect();
     let width = rows.iter().map(|row| row.0.chars().count()).max().unwrap_or(0).min(60);
     lines.extend(rows.iter().map(|(name, value)| format!("  {name:<width$} {:>14}", figure(*value))));
-    lines.extend((!solution.warnings.is_empty()).then(|| "\nwarning: these columns separate the classes, so the coefficients diverge.".into()));
+    lines.extend(
+        (!solution.warnings.is_empty())
+            .then(|| "\nwarning: these columns separate the classes, so the coefficients diverge.".into()),
+    );
     // A name from the file must not move the terminal's cursor.
     Ok(lines.iter().map(|line| line.replace(|c: char| c.is_control() && c != '\n', " ")).collect::<Vec<_>>().join("\n"))
 }
@@ -124,7 +141,10 @@ fn run(arguments: &Arguments) -> Result<String, Failure> {
 fn centred(data: &Dataset) -> (DMatrix<f64>, DVector<f64>) {
     let mut a = data.features.as_dense().cloned().unwrap_or_default();
     // The clamp makes a constant column exactly zero.
-    let means = DVector::from_iterator(a.ncols(), a.column_iter().map(|column| column.mean().clamp(column.min(), column.max())));
+    let means = DVector::from_iterator(
+        a.ncols(),
+        a.column_iter().map(|column| column.mean().clamp(column.min(), column.max())),
+    );
     a.column_iter_mut().zip(&means).for_each(|(mut column, mean)| column.add_scalar_mut(-mean));
     (a, means)
 }
@@ -134,13 +154,21 @@ fn figure(value: f64) -> String {
 }
 
 /// Chooses the size unless it is given, solves for it, and draws the plot. `model` takes the rows and the limit.
-fn fit<P: Problem>(arguments: &Arguments, data: &Dataset, model: impl Fn(&[usize], usize) -> Result<P, Error> + Sync) -> Result<(Solution, Option<Validation>), Failure> {
-    let (rows, solver) = ((0..data.response.len()).collect::<Vec<_>>(), Solver::new().seed(arguments.seed).progress_bar(true));
+fn fit<P: Problem>(
+    arguments: &Arguments,
+    data: &Dataset,
+    model: impl Fn(&[usize], usize) -> Result<P, Error> + Sync,
+) -> Result<(Solution, Option<Validation>), Failure> {
+    let (rows, solver) =
+        ((0..data.response.len()).collect::<Vec<_>>(), Solver::new().seed(arguments.seed).progress_bar(true));
     let largest = arguments.k.unwrap_or(arguments.max_k.min(rows.len() / 2)).min(data.names.len());
     let (quick, grid) = (solver.clone().effort(Effort::Fast), Grid::limits(0..=largest));
     let mut validation = None;
     if arguments.k.is_none() {
-        let folds = arguments.folds.into_iter().fold(CrossValidation::new(rows.len()).seed(arguments.seed), CrossValidation::folds);
+        let folds = arguments
+            .folds
+            .into_iter()
+            .fold(CrossValidation::new(rows.len()).seed(arguments.seed), CrossValidation::folds);
         let folds = if data.classes.is_some() { folds.stratify(data.response.as_slice()) } else { folds };
         validation = Some(folds.run(&quick, &grid, |rows| model(rows, largest))?);
     }

@@ -32,10 +32,13 @@ fn main() -> std::process::ExitCode {
 
 fn run(arguments: &Arguments) -> Result<String, Failure> {
     let mut random = Random::new(arguments.seed);
-    let (a, c, signal) = (random.matrix(128, 512) / 136f64.sqrt(), random.matrix(8, 512) / 136f64.sqrt(), random.signal(512, 24));
+    let (a, c, signal) =
+        (random.matrix(128, 512) / 136f64.sqrt(), random.matrix(8, 512) / 136f64.sqrt(), random.signal(512, 24));
     let (b, d) = (&a * &signal + 0.01 * random.vector(128), &c * &signal);
     let (table, solution) = support::compare(&Sensing::new(a, b, c, d, arguments.rho)?)?;
     let found = solution.support().iter().filter(|&&j| signal[j] != 0.0).count();
     let (others, error) = (solution.support().len() - found, (&solution.x - &signal).norm() / signal.norm());
-    Ok(format!("{table}\n\nThe search found {found} of the 24 true nonzeros and {others} others. Relative error {error:.1e}."))
+    Ok(format!(
+        "{table}\n\nThe search found {found} of the 24 true nonzeros and {others} others. Relative error {error:.1e}."
+    ))
 }

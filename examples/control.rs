@@ -45,11 +45,21 @@ fn run(arguments: &Arguments) -> Result<String, Failure> {
     let problem = Pendulum::new(arguments.steps, dt, arguments.release, arguments.price * dt)?;
     let solution = Solver::new().progress_bar(true).solve(&problem)?;
     let (u, angle): (DVector<f64>, DVector<f64>) = (solution.variable("u")?, solution.variable("angle")?);
-    let mut report = format!("{} of {} steps push, at a cost of {:.5}.\n", solution.support().len(), arguments.steps, solution.objective);
+    let mut report = format!(
+        "{} of {} steps push, at a cost of {:.5}.\n",
+        solution.support().len(),
+        arguments.steps,
+        solution.objective
+    );
     report += &format!("\n{:>8} {:>8} {:>10} {:>8}", "from", "to", "mean push", "angle");
     for burst in solution.support().chunk_by(|a, b| a + 1 == *b) {
         let (first, push) = (burst[0], u.select_rows(burst).mean());
-        report += &format!("\n{:>8.2} {:>8.2} {push:>10.3} {:>8.3}", first as f64 * dt, (first + burst.len()) as f64 * dt, angle[first]);
+        report += &format!(
+            "\n{:>8.2} {:>8.2} {push:>10.3} {:>8.3}",
+            first as f64 * dt,
+            (first + burst.len()) as f64 * dt,
+            angle[first]
+        );
     }
     Ok(report)
 }

@@ -43,7 +43,8 @@ fn run(arguments: &Arguments) -> Result<String, Failure> {
     let (mut random, days, n) = (Random::new(1), 250, 40);
     let sector: Vec<usize> = (0..n).map(|i| i % 4).collect();
     let (market, industries) = (random.vector(days), random.matrix(days, 4));
-    let returns = DMatrix::from_fn(days, n, |day, i| market[day] + 0.7 * industries[(day, sector[i])] + random.normal());
+    let returns =
+        DMatrix::from_fn(days, n, |day, i| market[day] + 0.7 * industries[(day, sector[i])] + random.normal());
     let sizes = random.vector(n).map(f64::exp);
     let weights = &sizes / sizes.sum();
     let share: Vec<f64> = (0..4).map(|s| weights.iter().skip(s).step_by(4).sum()).collect();
@@ -51,5 +52,9 @@ fn run(arguments: &Arguments) -> Result<String, Failure> {
 
     let solver = Solver::new().method(Method::BranchAndBound).time_limit(Duration::from_secs(arguments.seconds));
     let solution = solver.progress_bar(true).solve(&problem)?;
-    Ok(format!("Daily tracking error {:.3}%\n\n{solution}\n\n{}", solution.objective.sqrt(), Report::new(&problem, &solution.x)?))
+    Ok(format!(
+        "Daily tracking error {:.3}%\n\n{solution}\n\n{}",
+        solution.objective.sqrt(),
+        Report::new(&problem, &solution.x)?
+    ))
 }

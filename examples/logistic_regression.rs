@@ -50,5 +50,7 @@ fn run(arguments: &Arguments) -> Result<String, Failure> {
     let right = scores.iter().zip(&y).filter(|&(score, y)| (score + b) * y > 0.0).count();
     solution.label("w", &names.iter().map(|name| format!("feature {name}")).collect::<Vec<_>>())?;
     let (rows, columns) = (a.nrows(), a.ncols());
-    Ok(format!("{rows} rows, {columns} features, price {rho:.3}\n\n{table}\n\n{solution}\n\n{right} of {rows} rows are classified correctly."))
+    Ok(format!(
+        "{rows} rows, {columns} features, price {rho:.3}\n\n{table}\n\n{solution}\n\n{right} of {rows} rows are classified correctly."
+    ))
 }

@@ -63,7 +63,8 @@ fn run(arguments: &Arguments) -> Result<String, Failure> {
         (format!("{n} assets, required return {target:.6}, at most {k} positions"), solution)
     } else {
         let rho = arguments.rho.unwrap_or(market.price);
-        let (table, solution) = support::compare(&Portfolio::new(market.covariance.clone(), market.mean.clone(), target, rho)?)?;
+        let (table, solution) =
+            support::compare(&Portfolio::new(market.covariance.clone(), market.mean.clone(), target, rho)?)?;
         (format!("{n} assets, required return {target:.6}, price {rho:.3e} a position\n\n{table}"), solution)
     };
     report += &format!("\n\n{solution}");

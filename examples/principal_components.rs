@@ -39,7 +39,8 @@ fn run(arguments: &Arguments) -> Result<String, Failure> {
         (data.features.as_dense().cloned().unwrap_or_default(), data.names, data.dropped_rows)
     } else {
         let mut random = Random::new(1);
-        let loadings = DMatrix::from_fn(3, 40, |factor, j| if j / 5 == 2 * factor { 2.0 - 0.5 * factor as f64 } else { 0.0 });
+        let loadings =
+            DMatrix::from_fn(3, 40, |factor, j| if j / 5 == 2 * factor { 2.0 - 0.5 * factor as f64 } else { 0.0 });
         (random.matrix(300, 3) * loadings + random.matrix(300, 40), (1..=40).map(|j| format!("column{j}")).collect(), 0)
     };
     for mut column in a.column_iter_mut() {
@@ -51,7 +52,10 @@ fn run(arguments: &Arguments) -> Result<String, Failure> {
     for number in 1..=arguments.components.min(a.ncols()) {
         let mut solution = Solver::new().progress_bar(true).solve(&Component::new(s.clone(), arguments.k)?)?;
         solution.label("x", &names)?;
-        report += &format!("\n\nComponent {number} has {:.1}% of the variance.\n{solution}", 100.0 * solution.objective / total);
+        report += &format!(
+            "\n\nComponent {number} has {:.1}% of the variance.\n{solution}",
+            100.0 * solution.objective / total
+        );
         // The next component sees only what this one does not explain.
         let explained = &s * &solution.x;
         s -= &explained * explained.transpose() / solution.objective.max(f64::MIN_POSITIVE);

@@ -35,7 +35,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     };
     let (k, read) = (k.parse()?, |name: &str| read_npy(Path::new(folder).join(name)));
     for effort in [Effort::Fast, Effort::Balanced] {
-        let (a, y, solver) = (read("a.npy")?, read("y.npy")?.as_slice().to_vec(), Solver::new().effort(effort).threads(1));
+        let (a, y, solver) =
+            (read("a.npy")?, read("y.npy")?.as_slice().to_vec(), Solver::new().effort(effort).threads(1));
         let began = Instant::now();
         let solution = match model.as_str() {
             "squares" => solver.solve(&Squares::new(a, y, k)?),

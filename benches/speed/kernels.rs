@@ -18,7 +18,8 @@ sparse_problem! {
 }
 
 const SUPPORT: usize = 40;
-const CASES: [&str; 6] = ["squares dense", "squares sparse", "logistic dense", "logistic sparse", "poisson dense", "poisson sparse"];
+const CASES: [&str; 6] =
+    ["squares dense", "squares sparse", "logistic dense", "logistic sparse", "poisson dense", "poisson sparse"];
 
 struct Case {
     a: Matrix,
@@ -29,7 +30,8 @@ struct Case {
 
 impl Case {
     fn new(name: &str) -> Self {
-        let a: Matrix = if name.ends_with("sparse") { sparse(10_000, 10_000, 100).into() } else { dense(2000, 1000).into() };
+        let a: Matrix =
+            if name.ends_with("sparse") { sparse(10_000, 10_000, 100).into() } else { dense(2000, 1000).into() };
         let support = (0..SUPPORT).map(|k| k * (a.ncols() / SUPPORT)).collect();
         Self { y: response(&a, 10).map(f64::signum), a, support, values: vec![0.1; SUPPORT] }
     }
@@ -65,7 +67,9 @@ impl Case {
             (Some("squares"), false) => rows.for_each(|(z, y)| *z -= y),
             (Some("squares"), true) => z.fill(1.0),
             (Some("logistic"), false) => rows.for_each(|(z, y)| *z = -y / (1.0 + (y * *z).exp())),
-            (Some("logistic"), true) => rows.map(|row| ((-0.5 * row.0.abs()).exp(), row.0)).for_each(|(e, z)| *z = e / (1.0 + e * e)),
+            (Some("logistic"), true) => {
+                rows.map(|row| ((-0.5 * row.0.abs()).exp(), row.0)).for_each(|(e, z)| *z = e / (1.0 + e * e))
+            }
             (_, false) => rows.for_each(|(z, y)| *z = z.exp() - y),
             (_, true) => rows.for_each(|(z, _)| *z = (0.5 * *z).exp()),
         }
@@ -94,8 +98,16 @@ fn gradient_by_hand(bencher: Bencher, name: &str) {
     bencher.bench_local(|| {
         case.derivative(name, false, &mut z);
         if let Some(a) = case.a.as_dense() {
-            let (a, z) = (MatRef::from_column_major_slice(a.as_slice(), m, n), MatRef::from_column_major_slice(&z, m, 1));
-            matmul(MatMut::from_column_major_slice_mut(&mut out, n, 1), Accum::Replace, a.transpose(), z, 1.0, Par::Seq);
+            let (a, z) =
+                (MatRef::from_column_major_slice(a.as_slice(), m, n), MatRef::from_column_major_slice(&z, m, 1));
+            matmul(
+                MatMut::from_column_major_slice_mut(&mut out, n, 1),
+                Accum::Replace,
+                a.transpose(),
+                z,
+                1.0,
+                Par::Seq,
+            );
         } else if let Some(a) = case.a.as_sparse() {
             out.iter_mut().enumerate().for_each(|(j, out)| *out = Case::column(a, j).map(|(i, a)| a * z[i]).sum());
         }
@@ -119,20 +131,37 @@ fn hessian_by_hand(bencher: Bencher, name: &str) {
     use triangular::BlockStructure::{Rectangular, TriangularLower};
     let case = Case::new(name);
     let m = case.a.nrows();
-    let (mut roots, mut scattered, mut scaled, mut out) = (vec![0.0; m], vec![0.0; m], Mat::zeros(m, SUPPORT), Mat::zeros(SUPPORT, SUPPORT));
+    let (mut roots, mut scattered, mut scaled, mut out) =
+        (vec![0.0; m], vec![0.0; m], Mat::zeros(m, SUPPORT), Mat::zeros(SUPPORT, SUPPORT));
     bencher.bench_local(|| {
         case.derivative(name, true, &mut roots);
         for (k, &j) in case.support.iter().enumerate() {
             if let Some(a) = case.a.as_dense() {
-                scaled.col_as_slice_mut(k).iter_mut().zip(a.column(j).as_slice()).zip(&roots).for_each(|((s, a), root)| *s = a * root);
+                scaled
+                    .col_as_slice_mut(k)
+                    .iter_mut()
+                    .zip(a.column(j).as_slice())
+                    .zip(&roots)
+                    .for_each(|((s, a), root)| *s = a * root);
             } else if let Some(a) = case.a.as_sparse() {
                 Case::column(a, j).for_each(|(i, a)| scattered[i] = a * roots[i] * roots[i]);
-                (k..SUPPORT).for_each(|l| out[(l, k)] = Case::column(a, case.support[l]).map(|(i, a)| a * scattered[i]).sum());
+                (k..SUPPORT)
+                    .for_each(|l| out[(l, k)] = Case::column(a, case.support[l]).map(|(i, a)| a * scattered[i]).sum());
                 Case::column(a, j).for_each(|(i, _)| scattered[i] = 0.0);
             }
         }
         if case.a.as_dense().is_some() {
-            triangular::matmul(&mut out, TriangularLower, Accum::Replace, scaled.transpose(), Rectangular, &scaled, Rectangular, 1.0, Par::Seq);
+            triangular::matmul(
+                &mut out,
+                TriangularLower,
+                Accum::Replace,
+                scaled.transpose(),
+                Rectangular,
+                &scaled,
+                Rectangular,
+                1.0,
+                Par::Seq,
+            );
         }
         divan::black_box(&out);
     });
@@ -146,7 +175,7 @@ fn spelling(bencher: Bencher, name: &str) {
     bencher.bench_local(|| case.problem(name).gradient(&x));
 }
 
-/// A gradient over 480 MB, far beyond any cache, beside a plain sum of the same memory.
+/// A gradient over 480 MB, far beyond any cache, beside faer's sum of the same memory.
 #[divan::bench(args = ["gradient", "sum"], sample_count = 15)]
 fn bandwidth(bencher: Bencher, what: &str) {
     let a: Matrix = dense(6000, 10_000).into();
@@ -154,10 +183,6 @@ fn bandwidth(bencher: Bencher, what: &str) {
     let (values, bencher) = (case.a.as_dense().unwrap().as_slice(), bencher.counter(BytesCount::new(480_000_000usize)));
     match what {
         "gradient" => generated_gradient(bencher, &case, "logistic"),
-        // Four streams at once, as one alone does not fill the memory bus.
-        _ => bencher.bench_local(|| {
-            let quarters: [&[[f64; 8]]; 4] = std::array::from_fn(|k| values[k * values.len() / 4..][..values.len() / 4].as_chunks().0);
-            (0..quarters[0].len()).fold([0.0; 8], |sums, k| std::array::from_fn(|l| sums[l] + quarters.iter().map(|quarter| quarter[k][l]).sum::<f64>()))
-        }),
+        _ => bencher.bench_local(|| MatRef::from_column_major_slice(values, values.len(), 1).sum()),
     }
 }

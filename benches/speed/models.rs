@@ -40,12 +40,14 @@ pub fn sparse(rows: usize, columns: usize, per_column: usize) -> CscMatrix<f64> 
     let (mut rng, band) = (fastrand::Rng::with_seed(2), rows / per_column);
     let places: Vec<usize> = (0..columns * per_column).map(|k| k % per_column * band + rng.usize(..band)).collect();
     let values = places.iter().map(|_| 2.0 * rng.f64() - 1.0).collect();
-    CscMatrix::try_from_csc_data(rows, columns, (0..=columns).map(|j| j * per_column).collect(), places, values).unwrap()
+    CscMatrix::try_from_csc_data(rows, columns, (0..=columns).map(|j| j * per_column).collect(), places, values)
+        .unwrap()
 }
 
 /// A noisy sum of `effects` evenly spaced columns.
 pub fn response(a: &Matrix, effects: usize) -> DVector<f64> {
-    let (mut rng, w) = (fastrand::Rng::with_seed(3), DVector::from_fn(a.ncols(), |j, _| f64::from(j % (a.ncols() / effects) == 0)));
+    let (mut rng, w) =
+        (fastrand::Rng::with_seed(3), DVector::from_fn(a.ncols(), |j, _| f64::from(j % (a.ncols() / effects) == 0)));
     let signal = a.as_dense().map(|a| a * &w).or(a.as_sparse().map(|a| a * &w)).unwrap();
     let deviation = signal.variance().sqrt();
     signal.map(|value| value + deviation * (2.0 * rng.f64() - 1.0))

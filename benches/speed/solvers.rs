@@ -6,7 +6,11 @@ use spo_core::{Matrix, prelude::*, select::Grid};
 
 fn regression(name: &str, a: Matrix, k: usize) -> Box<dyn Problem> {
     let y = response(&a, k);
-    if name.starts_with("logistic") { Box::new(Logistic::new(a, y.map(f64::signum), k).unwrap()) } else { Box::new(Squares::new(a, y, k).unwrap()) }
+    if name.starts_with("logistic") {
+        Box::new(Logistic::new(a, y.map(f64::signum), k).unwrap())
+    } else {
+        Box::new(Squares::new(a, y, k).unwrap())
+    }
 }
 
 /// A path over 30 sizes beside one solve at the largest.
@@ -23,8 +27,13 @@ fn path(bencher: Bencher, name: &str) {
 /// 6000 × 5000 dense with 100 effects, and 20,000 × 1,000,000 sparse with 50, on one thread and on two.
 #[divan::bench(args = ["logistic 1", "logistic 2", "sparse 1", "sparse 2"], sample_count = 5)]
 fn threads(bencher: Bencher, name: &str) {
-    let (a, k) = if name.starts_with("sparse") { (sparse(20_000, 1_000_000, 20).into(), 50) } else { (dense(6000, 5000).into(), 100) };
-    let (problem, solver) = (regression(name, a, k), Solver::new().effort(Effort::Fast).threads(if name.ends_with('2') { 2 } else { 1 }));
+    let (a, k) = if name.starts_with("sparse") {
+        (sparse(20_000, 1_000_000, 20).into(), 50)
+    } else {
+        (dense(6000, 5000).into(), 100)
+    };
+    let (problem, solver) =
+        (regression(name, a, k), Solver::new().effort(Effort::Fast).threads(if name.ends_with('2') { 2 } else { 1 }));
     bencher.bench_local(|| solver.solve(&*problem).unwrap());
 }
 

@@ -19,7 +19,12 @@ impl Market {
     fn with_defaults(covariance: DMatrix<f64>, mean: DVector<f64>) -> Self {
         let mut sorted = mean.as_slice().to_vec();
         sorted.sort_by(f64::total_cmp);
-        Self { target: sorted[3 * (sorted.len() - 1) / 4], price: 1e-3 * covariance.diagonal().mean(), covariance, mean }
+        Self {
+            target: sorted[3 * (sorted.len() - 1) / 4],
+            price: 1e-3 * covariance.diagonal().mean(),
+            covariance,
+            mean,
+        }
     }
 
     /// Five common factors, and a risk of each asset's own.
@@ -33,7 +38,11 @@ impl Market {
 
     /// A `.mat` file is Frangioni and Gentile's, and any other the OR-Library's.
     pub fn read(path: &Path) -> Result<Self, Failure> {
-        if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("mat")) { frangioni_gentile(path) } else { or_library(path) }
+        if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("mat")) {
+            frangioni_gentile(path)
+        } else {
+            or_library(path)
+        }
     }
 }
 
@@ -41,9 +50,18 @@ impl Market {
 fn numbers(path: &Path) -> Result<Vec<(f64, usize)>, Failure> {
     let (text, mut numbers) = (spo_core::io::read_text(path)?, Vec::new());
     for (line, content) in (1..).zip(text.lines()) {
-        for token in content.split("//").next().and_then(|content| content.split('#').next()).unwrap_or_default().split_whitespace() {
+        for token in content
+            .split("//")
+            .next()
+            .and_then(|content| content.split('#').next())
+            .unwrap_or_default()
+            .split_whitespace()
+        {
             let value = token.parse::<f64>().ok().filter(|value| value.is_finite());
-            numbers.push((value.ok_or_else(|| format!("{}, line {line}: {token:?} is not a finite number", path.display()))?, line));
+            numbers.push((
+                value.ok_or_else(|| format!("{}, line {line}: {token:?} is not a finite number", path.display()))?,
+                line,
+            ));
         }
     }
     Ok(numbers)
@@ -56,12 +74,17 @@ fn frangioni_gentile(path: &Path) -> Result<Market, Failure> {
     let table = |entries: Vec<(f64, usize)>, count: usize, path: &Path| {
         let has_size = entries.len() == count + 1 && entries[0].0 == n as f64;
         let values: Vec<f64> = entries.into_iter().skip(has_size.into()).map(|entry| entry.0).collect();
-        if values.len() == count && n > 0 { Ok(values) } else { Err(format!("{}: there are {} numbers, but {n} assets need {count}", path.display(), values.len())) }
+        if values.len() == count && n > 0 {
+            Ok(values)
+        } else {
+            Err(format!("{}: there are {} numbers, but {n} assets need {count}", path.display(), values.len()))
+        }
     };
     let covariance = DMatrix::from_row_slice(n, n, &table(entries, n * n, path)?);
     let [returns, required] = ["txt", "rho"].map(|extension| path.with_extension(extension));
     let mean = table(numbers(&returns)?, 2 * n, &returns)?.into_iter().step_by(2).collect::<Vec<_>>().into();
-    let target = numbers(&required)?.first().ok_or_else(|| format!("{}: the required return is missing", required.display()))?.0;
+    let target =
+        numbers(&required)?.first().ok_or_else(|| format!("{}: the required return is missing", required.display()))?.0;
     Ok(Market { covariance, mean, target, price: 1.0 })
 }
 
@@ -78,7 +101,10 @@ fn or_library(path: &Path) -> Result<Market, Failure> {
     let mut covariance = DMatrix::repeat(n, n, f64::NAN);
     for pair in pairs.chunks(3) {
         let index = |value: f64| (value.fract() == 0.0 && (1.0..=size).contains(&value)).then(|| value as usize - 1);
-        let (i, j) = index(pair[0].0).zip(index(pair[1].0)).filter(|&place| covariance[place].is_nan()).ok_or_else(|| format!("{name}, line {}: this is not a new pair of assets from 1 to {n}", pair[0].1))?;
+        let (i, j) = index(pair[0].0)
+            .zip(index(pair[1].0))
+            .filter(|&place| covariance[place].is_nan())
+            .ok_or_else(|| format!("{name}, line {}: this is not a new pair of assets from 1 to {n}", pair[0].1))?;
         covariance[(i, j)] = pair[2].0 * assets[2 * i + 1].0 * assets[2 * j + 1].0;
         covariance[(j, i)] = covariance[(i, j)];
     }

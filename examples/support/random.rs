@@ -24,7 +24,10 @@ impl Random {
 
     /// A vector with `nonzeros` entries of random sign and place, each at least 0.5 in size.
     pub fn signal(&mut self, len: usize, nonzeros: usize) -> DVector<f64> {
-        let mut entries: Vec<f64> = (0..len).map(|j| if j < nonzeros { self.normal() } else { 0.0 }).map(|v| if v == 0.0 { v } else { v + 0.5 * v.signum() }).collect();
+        let mut entries: Vec<f64> = (0..len)
+            .map(|j| if j < nonzeros { self.normal() } else { 0.0 })
+            .map(|v| if v == 0.0 { v } else { v + 0.5 * v.signum() })
+            .collect();
         self.0.shuffle(&mut entries);
         entries.into()
     }

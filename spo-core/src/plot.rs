@@ -22,8 +22,18 @@ const WIDTH: u32 = 860;
 const HEIGHT: u32 = 380;
 const LEGEND_WIDTH: u32 = 190;
 /// Series beyond these colours are grey and unnamed.
-const COLOURS: [(u8, u8, u8); 10] =
-    [(0, 114, 178), (213, 94, 0), (0, 158, 115), (204, 121, 167), (230, 159, 0), (86, 180, 233), (0, 0, 0), (117, 81, 168), (140, 86, 75), (150, 160, 30)];
+const COLOURS: [(u8, u8, u8); 10] = [
+    (0, 114, 178),
+    (213, 94, 0),
+    (0, 158, 115),
+    (204, 121, 167),
+    (230, 159, 0),
+    (86, 180, 233),
+    (0, 0, 0),
+    (117, 81, 168),
+    (140, 86, 75),
+    (150, 160, 30),
+];
 
 #[derive(Debug, Clone, Default)]
 struct Panel {
@@ -43,8 +53,18 @@ pub struct Plot(Vec<Panel>);
 
 impl Plot {
     /// Named lines through `(x, y)` points. Points that are not finite are left out.
-    pub fn lines(title: &str, x_axis: &str, y_axis: &str, series: impl IntoIterator<Item = (String, Vec<(f64, f64)>)>) -> Self {
-        Self(vec![Panel { title: title.into(), axes: [x_axis.into(), y_axis.into()], series: series.into_iter().collect(), ..Panel::default() }])
+    pub fn lines(
+        title: &str,
+        x_axis: &str,
+        y_axis: &str,
+        series: impl IntoIterator<Item = (String, Vec<(f64, f64)>)>,
+    ) -> Self {
+        Self(vec![Panel {
+            title: title.into(),
+            axes: [x_axis.into(), y_axis.into()],
+            series: series.into_iter().collect(),
+            ..Panel::default()
+        }])
     }
 
     /// Each counted variable's value along the path. The ten that are nonzero most often are named.
@@ -53,13 +73,19 @@ impl Plot {
         path.points.iter().flat_map(|point| point.solution.support()).for_each(|&j| *uses.entry(j).or_default() += 1);
         let mut variables: Vec<(usize, usize)> = uses.into_iter().collect();
         variables.sort_by_key(|&(_, uses)| std::cmp::Reverse(uses));
-        let line = |(j, _): (usize, usize)| (path.points[0].solution.name(j), along(path, |k| path.points[k].solution.x.get(j).copied().unwrap_or(0.0)));
-        Self(vec![Panel { series: variables.into_iter().map(line).collect(), ..over_settings(path, "Coefficient path", "value") }])
+        let line = |(j, _): (usize, usize)| {
+            (path.points[0].solution.name(j), along(path, |k| path.points[k].solution.x.get(j).copied().unwrap_or(0.0)))
+        };
+        Self(vec![Panel {
+            series: variables.into_iter().map(line).collect(),
+            ..over_settings(path, "Coefficient path", "value")
+        }])
     }
 
     /// The smooth objective against the number of nonzeros.
     pub fn loss(path: &Path) -> Self {
-        let mut points: Vec<(f64, f64)> = path.points.iter().map(|p| (p.solution.support().len() as f64, p.solution.smooth_objective())).collect();
+        let mut points: Vec<(f64, f64)> =
+            path.points.iter().map(|p| (p.solution.support().len() as f64, p.solution.smooth_objective())).collect();
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
         Self::lines("Loss against size", "nonzeros", "loss", [("loss".into(), points)])
     }
@@ -71,8 +97,17 @@ impl Plot {
         let [low, high] = [-1.0, 1.0].map(|sign| along(path, |k| value(mean, k) + sign * value(standard_error, k)));
         let only = |which: usize| along(path, |k| if k == chosen[which] { value(mean, k) } else { f64::NAN });
         Self(vec![Panel {
-            series: vec![("mean ± standard error".into(), along(path, |k| value(mean, k))), ("minimum".into(), only(0)), ("one standard error".into(), only(1))],
-            bars: low.into_iter().zip(high).map(|(low, high)| (low.0, low.1, high.1)).filter(|bar| (bar.1 + bar.2).is_finite()).collect(),
+            series: vec![
+                ("mean ± standard error".into(), along(path, |k| value(mean, k))),
+                ("minimum".into(), only(0)),
+                ("one standard error".into(), only(1)),
+            ],
+            bars: low
+                .into_iter()
+                .zip(high)
+                .map(|(low, high)| (low.0, low.1, high.1))
+                .filter(|bar| (bar.1 + bar.2).is_finite())
+                .collect(),
             ..over_settings(path, "Cross-validation", "held-out loss")
         }])
     }
@@ -87,15 +122,24 @@ impl Plot {
     pub fn to_svg(&self) -> Result<String> {
         let mut svg = String::new();
         let root = SVGBackend::with_string(&mut svg, (WIDTH, HEIGHT * self.0.len() as u32)).into_drawing_area();
-        let drawn = root.fill(&WHITE).and_then(|()| self.0.iter().zip(root.split_evenly((self.0.len(), 1))).try_for_each(|(panel, area)| panel.draw(&area)));
-        drawn.and_then(|()| root.present()).map_err(|error| Error::Usage(format!("the plot cannot be drawn: {error}")))?;
+        let drawn = root.fill(&WHITE).and_then(|()| {
+            self.0.iter().zip(root.split_evenly((self.0.len(), 1))).try_for_each(|(panel, area)| panel.draw(&area))
+        });
+        drawn
+            .and_then(|()| root.present())
+            .map_err(|error| Error::Usage(format!("the plot cannot be drawn: {error}")))?;
         drop(root);
         Ok(svg)
     }
 
     /// Writes the picture to an SVG file.
     pub fn save(&self, file: impl AsRef<std::path::Path>) -> Result<()> {
-        let failure = |error: std::io::Error| Error::File { path: file.as_ref().display().to_string(), line: None, column: None, cause: error.to_string() };
+        let failure = |error: std::io::Error| Error::File {
+            path: file.as_ref().display().to_string(),
+            line: None,
+            column: None,
+            cause: error.to_string(),
+        };
         std::fs::write(&file, self.to_svg()?).map_err(failure)
     }
 }
@@ -105,13 +149,19 @@ fn is_logarithmic(path: &Path) -> bool {
 }
 
 fn over_settings(path: &Path, title: &str, y_axis: &str) -> Panel {
-    Panel { title: title.into(), axes: [path.heading().into(), y_axis.into()], is_logarithmic: is_logarithmic(path), ..Panel::default() }
+    Panel {
+        title: title.into(),
+        axes: [path.heading().into(), y_axis.into()],
+        is_logarithmic: is_logarithmic(path),
+        ..Panel::default()
+    }
 }
 
 /// A value for each point of the path, from left to right.
 fn along(path: &Path, value: impl Fn(usize) -> f64) -> Vec<(f64, f64)> {
     let scale = if is_logarithmic(path) { f64::log10 } else { std::convert::identity };
-    let mut points: Vec<(f64, f64)> = path.points.iter().enumerate().map(|(k, point)| (scale(point.setting), value(k))).collect();
+    let mut points: Vec<(f64, f64)> =
+        path.points.iter().enumerate().map(|(k, point)| (scale(point.setting), value(k))).collect();
     points.sort_by(|a, b| a.0.total_cmp(&b.0));
     points
 }
@@ -121,13 +171,19 @@ fn span(values: impl Iterator<Item = f64>) -> Range<f64> {
     let (low, high) = values.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), v| (low.min(v), high.max(v)));
     let (low, high) = if low <= high { (low.clamp(-1e300, 1e300), high.clamp(-1e300, 1e300)) } else { (0.0, 1.0) };
     let size = low.abs().max(high.abs());
-    let margin = if high - low > 1e-6 * size && high - low > 1e-12 { 0.04 * (high - low) } else { (0.1 * size).max(1e-12) };
+    let margin =
+        if high - low > 1e-6 * size && high - low > 1e-12 { 0.04 * (high - low) } else { (0.1 * size).max(1e-12) };
     low - margin..high + margin
 }
 
 impl Panel {
-    fn draw(&self, area: &DrawingArea<SVGBackend<'_>, Shift>) -> std::result::Result<(), DrawingAreaErrorKind<std::io::Error>> {
-        let finite = |points: &[(f64, f64)]| points.iter().copied().filter(|point| point.0.is_finite() && point.1.is_finite()).collect::<Vec<_>>();
+    fn draw(
+        &self,
+        area: &DrawingArea<SVGBackend<'_>, Shift>,
+    ) -> std::result::Result<(), DrawingAreaErrorKind<std::io::Error>> {
+        let finite = |points: &[(f64, f64)]| {
+            points.iter().copied().filter(|point| point.0.is_finite() && point.1.is_finite()).collect::<Vec<_>>()
+        };
         let all: Vec<(f64, f64)> = self.series.iter().flat_map(|series| finite(&series.1)).collect();
         let heights = span(all.iter().map(|point| point.1).chain(self.bars.iter().flat_map(|bar| [bar.1, bar.2])));
         let (area, legend) = area.split_horizontally(WIDTH - LEGEND_WIDTH);
@@ -144,9 +200,14 @@ impl Panel {
             _ => number(x),
         };
         let mut mesh = chart.configure_mesh();
-        mesh.x_desc(plain(&self.axes[0])).y_desc(plain(&self.axes[1])).x_label_formatter(&x_label).y_label_formatter(&|&y| number(y));
+        mesh.x_desc(plain(&self.axes[0]))
+            .y_desc(plain(&self.axes[1]))
+            .x_label_formatter(&x_label)
+            .y_label_formatter(&|&y| number(y));
         mesh.max_light_lines(0).bold_line_style(RGBColor(228, 228, 228)).label_style(("sans-serif", 15)).draw()?;
-        chart.draw_series(self.bars.iter().map(|&(x, low, high)| PathElement::new([(x, low), (x, high)], RGBColor(130, 170, 200))))?;
+        chart.draw_series(
+            self.bars.iter().map(|&(x, low, high)| PathElement::new([(x, low), (x, high)], RGBColor(130, 170, 200))),
+        )?;
         let colour = |k: usize| COLOURS.get(k).map_or(RGBColor(195, 195, 195), |&(r, g, b)| RGBColor(r, g, b));
         // Grey lines go underneath, and a lone point, which marks a choice, on top.
         let mut order: Vec<usize> = (0..self.series.len()).collect();
@@ -155,10 +216,18 @@ impl Panel {
             let points = finite(&self.series[k].1);
             let radius = if points.len() == 1 { 9 - 2 * k.min(2) as i32 } else { 3 };
             chart.draw_series(LineSeries::new(points.iter().copied(), colour(k).stroke_width(2)))?;
-            chart.draw_series(points.iter().filter(|_| k < COLOURS.len()).map(|&point| Circle::new(point, radius, colour(k).filled())))?;
+            chart.draw_series(
+                points
+                    .iter()
+                    .filter(|_| k < COLOURS.len())
+                    .map(|&point| Circle::new(point, radius, colour(k).filled())),
+            )?;
         }
         for (k, (name, _)) in self.series.iter().enumerate().take(COLOURS.len() + 1).filter(|_| self.series.len() > 1) {
-            let (y, name) = (56 + 22 * k as i32, if k < COLOURS.len() { plain(name) } else { format!("{} others", self.series.len() - k) });
+            let (y, name) = (
+                56 + 22 * k as i32,
+                if k < COLOURS.len() { plain(name) } else { format!("{} others", self.series.len() - k) },
+            );
             let name = if name.chars().count() > 24 { name.chars().take(23).chain(['…']).collect() } else { name };
             legend.draw(&Circle::new((8, y + 5), 5, colour(k).filled()))?;
             legend.draw(&Text::new(name, (20, y), ("sans-serif", 15)))?;

@@ -65,7 +65,13 @@ pub(crate) struct Watch {
 impl Watch {
     pub fn new(time_limit: Option<Duration>, observers: Vec<Observer>) -> Self {
         let began = Instant::now();
-        Self { began, deadline: time_limit.and_then(|limit| began.checked_add(limit)), observers, cancelled: Arc::default(), outer: None }
+        Self {
+            began,
+            deadline: time_limit.and_then(|limit| began.checked_add(limit)),
+            observers,
+            cancelled: Arc::default(),
+            outer: None,
+        }
     }
 
     /// The same clock and observers, for a part of a larger job. The outermost job is the one that is reported.
@@ -112,7 +118,8 @@ pub(crate) fn bar() -> Observer {
     Arc::new(move |progress| {
         if progress.elapsed > Duration::from_millis(500) {
             let bar = bar.get_or_init(|| {
-                let style = ProgressStyle::with_template("{spinner} {bar:24} {wide_msg}").unwrap_or_else(|_| ProgressStyle::default_bar());
+                let style = ProgressStyle::with_template("{spinner} {bar:24} {wide_msg}")
+                    .unwrap_or_else(|_| ProgressStyle::default_bar());
                 ProgressBar::new(1000).with_style(style).with_finish(ProgressFinish::AndClear)
             });
             progress.fraction.into_iter().for_each(|fraction| bar.set_position((1000.0 * fraction) as u64));

@@ -69,10 +69,15 @@ impl<'a> Reformulation<'a> {
         let mut structure = model.structure().clone();
         require_priced_form(&structure.counts, "the reformulations take", "solve the model itself")?;
         let n = structure.variable_count();
-        let priced: Vec<(usize, f64)> = structure.counts.prices[..n].iter().copied().enumerate().filter(|entry| entry.1 > 0.0).collect();
+        let priced: Vec<(usize, f64)> =
+            structure.counts.prices[..n].iter().copied().enumerate().filter(|entry| entry.1 > 0.0).collect();
         structure.declare("spo.y", &[priced.len()])?;
         structure.upper[n..].fill(if is_linear { 1.0 } else { f64::INFINITY });
-        Arc::make_mut(&mut structure.rows).0.push(Named { name: "spo.complementarity".into(), shape: vec![priced.len()], origin: Vec::new() });
+        Arc::make_mut(&mut structure.rows).0.push(Named {
+            name: "spo.complementarity".into(),
+            shape: vec![priced.len()],
+            origin: Vec::new(),
+        });
         let rows = structure.constraint_count() + priced.len();
         structure.row_lower.resize(rows, 0.0);
         structure.row_upper.resize(rows, 0.0);
@@ -85,21 +90,32 @@ impl<'a> Reformulation<'a> {
         let (multipliers, slopes) = Solver::new().on_problem(self.model, |mut restricted| {
             let (point, measured, first) = crate::report::examine(&mut restricted, x)?;
             if let Some((name, violation)) = measured.worst(restricted.context, &point) {
-                return Err(Error::Usage(format!("the point is not S-stationary: `{name}` is violated by {violation:.3e}")));
+                return Err(Error::Usage(format!(
+                    "the point is not S-stationary: `{name}` is violated by {violation:.3e}"
+                )));
             }
             if !first.is_stationary {
-                return Err(Error::Usage(format!("the point is not S-stationary: its residual is {:.3e}", first.residual)));
+                return Err(Error::Usage(format!(
+                    "the point is not S-stationary: its residual is {:.3e}",
+                    first.residual
+                )));
             }
-            let (priced, mut slopes): (Vec<usize>, _) = (self.priced.iter().map(|entry| entry.0).collect(), vec![0.0; self.priced.len()]);
+            let (priced, mut slopes): (Vec<usize>, _) =
+                (self.priced.iter().map(|entry| entry.0).collect(), vec![0.0; self.priced.len()]);
             restricted.evaluator.gradient(&priced, &mut slopes);
             Ok((first.multipliers, slopes))
         })?;
         let y = self.priced.iter().map(|&(j, _)| f64::from(x[j] == 0.0));
-        let gamma = self.priced.iter().zip(slopes).map(|(&(j, price), slope)| if x[j] == 0.0 { -slope } else { price / x[j] });
+        let gamma =
+            self.priced.iter().zip(slopes).map(|(&(j, price), slope)| if x[j] == 0.0 { -slope } else { price / x[j] });
         Ok(KktPoint {
             point: x.iter().copied().chain(y.clone()).collect::<Vec<_>>().into(),
             multipliers: multipliers.into_iter().chain(gamma).collect::<Vec<_>>().into(),
-            sigma: y.zip(&self.priced).map(|(y, entry)| f64::from(self.is_linear) * y * entry.1).collect::<Vec<_>>().into(),
+            sigma: y
+                .zip(&self.priced)
+                .map(|(y, entry)| f64::from(self.is_linear) * y * entry.1)
+                .collect::<Vec<_>>()
+                .into(),
         })
     }
 
@@ -111,7 +127,8 @@ impl<'a> Reformulation<'a> {
     fn split(&self, point: &DVector<f64>) -> (DVector<f64>, Vec<(usize, usize, f64, f64)>) {
         let (n, fits) = (self.sizes().0, point.len() == self.structure.variable_count());
         let entry = |k: usize| if fits { point[k] } else { f64::NAN };
-        let pairs = self.priced.iter().enumerate().map(|(k, &(j, price))| (k, j, self.structure.sign() * price, entry(n + k)));
+        let pairs =
+            self.priced.iter().enumerate().map(|(k, &(j, price))| (k, j, self.structure.sign() * price, entry(n + k)));
         (DVector::from_fn(n, |j, _| entry(j)), pairs.collect())
     }
 }
@@ -123,7 +140,9 @@ impl Problem for Reformulation<'_> {
 
     fn value(&self, point: &DVector<f64>) -> f64 {
         let (x, pairs) = self.split(point);
-        pairs.into_iter().fold(self.model.value(&x), |total, (.., price, y)| total + price * if self.is_linear { 1.0 - y } else { 0.5 * y * (y - 2.0) })
+        pairs.into_iter().fold(self.model.value(&x), |total, (.., price, y)| {
+            total + price * if self.is_linear { 1.0 - y } else { 0.5 * y * (y - 2.0) }
+        })
     }
 
     fn gradient(&self, point: &DVector<f64>) -> DVector<f64> {
@@ -135,13 +154,22 @@ impl Problem for Reformulation<'_> {
     fn hessian(&self, point: &DVector<f64>) -> DMatrix<f64> {
         let ((x, pairs), total) = (self.split(point), self.structure.variable_count());
         let mut hessian = self.model.hessian(&x).resize(total, total, 0.0);
-        pairs.into_iter().filter(|_| !self.is_linear).for_each(|(k, _, price, _)| hessian[(x.len() + k, x.len() + k)] = price);
+        pairs
+            .into_iter()
+            .filter(|_| !self.is_linear)
+            .for_each(|(k, _, price, _)| hessian[(x.len() + k, x.len() + k)] = price);
         hessian
     }
 
     fn constraints(&self, point: &DVector<f64>) -> DVector<f64> {
         let (x, pairs) = self.split(point);
-        self.model.constraints(&x).iter().copied().chain(pairs.into_iter().map(|(_, j, _, y)| x[j] * y)).collect::<Vec<_>>().into()
+        self.model
+            .constraints(&x)
+            .iter()
+            .copied()
+            .chain(pairs.into_iter().map(|(_, j, _, y)| x[j] * y))
+            .collect::<Vec<_>>()
+            .into()
     }
 
     fn jacobian(&self, point: &DVector<f64>) -> DMatrix<f64> {
@@ -156,12 +184,18 @@ impl Problem for Reformulation<'_> {
         let multiplier = |i: usize| multipliers.get(i).copied().unwrap_or(f64::NAN);
         let own = DVector::from_fn(m, |i, _| multiplier(i));
         let mut hessian = self.model.constraint_hessian(&x, &own).resize(n + pairs.len(), n + pairs.len(), 0.0);
-        pairs.into_iter().for_each(|(k, j, ..)| (hessian[(j, n + k)], hessian[(n + k, j)]) = (multiplier(m + k), multiplier(m + k)));
+        pairs
+            .into_iter()
+            .for_each(|(k, j, ..)| (hessian[(j, n + k)], hessian[(n + k, j)]) = (multiplier(m + k), multiplier(m + k)));
         hessian
     }
 
     fn objective_curvature(&self) -> Curvature {
-        let own = if self.is_linear { Curvature::AFFINE } else { Curvature::QUADRATIC.and(Curvature::CONVEX).times(self.structure.sign()) };
+        let own = if self.is_linear {
+            Curvature::AFFINE
+        } else {
+            Curvature::QUADRATIC.and(Curvature::CONVEX).times(self.structure.sign())
+        };
         self.model.objective_curvature().plus(own)
     }
 

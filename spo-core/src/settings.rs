@@ -56,7 +56,13 @@ pub struct NewtonSettings {
 
 impl Default for NewtonSettings {
     fn default() -> Self {
-        Self { complementarity: Complementarity::default(), zero_threshold: 1e-4, tolerance: 1e-6, most_steps: 100, longest_step: 100.0 }
+        Self {
+            complementarity: Complementarity::default(),
+            zero_threshold: 1e-4,
+            tolerance: 1e-6,
+            most_steps: 100,
+            longest_step: 100.0,
+        }
     }
 }
 
@@ -92,7 +98,11 @@ impl NewtonSettings {
     }
 
     pub(crate) fn check(&self) -> Result<()> {
-        let settings = [("zero_threshold", self.zero_threshold), ("tolerance", self.tolerance), ("longest_step", self.longest_step)];
+        let settings = [
+            ("zero_threshold", self.zero_threshold),
+            ("tolerance", self.tolerance),
+            ("longest_step", self.longest_step),
+        ];
         settings.into_iter().try_for_each(|(name, value)| require_nonnegative(name, value))
     }
 }

@@ -46,7 +46,10 @@ pub enum Warning {
 impl fmt::Display for Warning {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self::Diverging { variable } = self;
-        write!(f, "the weights diverge: the objective keeps improving as `{variable}` grows, as with separable classes; add a ridge or a bound")
+        write!(
+            f,
+            "the weights diverge: the objective keeps improving as `{variable}` grows, as with separable classes; add a ridge or a bound"
+        )
     }
 }
 
@@ -124,7 +127,9 @@ pub(crate) fn read<T: Shaped>(layout: &Layout, values: &[f64], name: &str, kind:
         return Err(Error::Usage(format!("the model has no {kind} `{name}`; it has {known}")));
     };
     let shaped = values.get(range).and_then(|values| T::from_values(values, &named.shape));
-    shaped.ok_or_else(|| Error::Usage(format!("`{name}` has the shape {:?}; read it as a `DVector` or a `DMatrix`", named.shape)))
+    shaped.ok_or_else(|| {
+        Error::Usage(format!("`{name}` has the shape {:?}; read it as a `DVector` or a `DMatrix`", named.shape))
+    })
 }
 
 impl Solution {
@@ -172,9 +177,14 @@ impl Solution {
     /// Gives the entries of a variable names of your own, such as those of a table's columns, for printing and plots.
     pub fn label<S: AsRef<str>>(&mut self, variable: &str, names: &[S]) -> Result<()> {
         read::<DVector<f64>>(&self.details.variables, self.x.as_slice(), variable, "variable")?;
-        let range = self.details.variables.iter().find(|(named, _)| named.name == variable).map_or(0..0, |found| found.1);
+        let range =
+            self.details.variables.iter().find(|(named, _)| named.name == variable).map_or(0..0, |found| found.1);
         if range.len() != names.len() {
-            return Err(Error::Usage(format!("`{variable}` has {} entries, but {} names are given", range.len(), names.len())));
+            return Err(Error::Usage(format!(
+                "`{variable}` has {} entries, but {} names are given",
+                range.len(),
+                names.len()
+            )));
         }
         let labels = Arc::make_mut(&mut self.details.labels);
         labels.retain(|label| !range.contains(&label.0));
@@ -186,7 +196,9 @@ impl Solution {
     /// The label of a flat index, or else a name such as `w[2]`.
     pub fn name(&self, index: usize) -> String {
         let labels = &self.details.labels;
-        labels.binary_search_by_key(&index, |label| label.0).map_or_else(|_| self.details.variables.entry_name(index), |k| labels[k].1.clone())
+        labels
+            .binary_search_by_key(&index, |label| label.0)
+            .map_or_else(|_| self.details.variables.entry_name(index), |k| labels[k].1.clone())
     }
 }
 
@@ -203,7 +215,8 @@ impl fmt::Display for Solution {
         write!(f, ", {} nonzero under a count, {} steps", self.support().len(), self.iterations)?;
         let mut table = Table::new(&["variable", "value"], 1);
         for (named, range) in self.details.variables.iter() {
-            let shown: Vec<usize> = range.filter(|&j| self.x.get(j).is_some_and(|&x| x != 0.0 || named.shape.is_empty())).collect();
+            let shown: Vec<usize> =
+                range.filter(|&j| self.x.get(j).is_some_and(|&x| x != 0.0 || named.shape.is_empty())).collect();
             let most = if f.alternate() { usize::MAX } else { MOST_PRINTED };
             shown.iter().take(most).for_each(|&j| table.row([self.name(j), number(self.x[j])]));
             if shown.len() > most {

@@ -144,7 +144,8 @@ impl Solver {
     /// apply to it, if it needs too much memory, or if a setting is not valid.
     pub fn solve(&self, problem: &dyn Problem) -> Result<Solution> {
         self.on_problem(problem, |restricted| {
-            let start = self.checked_start(problem)?.map_or(Start::Afresh, |x| Start::Given(restricted.context.point_at(x)));
+            let start =
+                self.checked_start(problem)?.map_or(Start::Afresh, |x| Start::Given(restricted.context.point_at(x)));
             self.run(restricted, start, Memory::default()).map(|solved| solved.0)
         })
     }
@@ -166,7 +167,11 @@ impl Solver {
     }
 
     /// Runs `work` with a restricted solver for the model as it is declared.
-    pub(crate) fn on_problem<T: Send>(&self, problem: &dyn Problem, work: impl FnOnce(Restricted<'_>) -> Result<T> + Send) -> Result<T> {
+    pub(crate) fn on_problem<T: Send>(
+        &self,
+        problem: &dyn Problem,
+        work: impl FnOnce(Restricted<'_>) -> Result<T> + Send,
+    ) -> Result<T> {
         self.session(|watch| {
             let mut evaluator = problem.evaluator();
             let context = Context::new(problem, &problem.structure().counts, watch, self.memory(), &mut *evaluator)?;
@@ -196,14 +201,20 @@ impl Solver {
             None => work(&watch),
             Some(threads @ 1..=1024) => {
                 let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
-                pool.map_err(|error| Error::Usage(format!("{threads} threads cannot be started: {error}")))?.install(|| work(&watch))
+                pool.map_err(|error| Error::Usage(format!("{threads} threads cannot be started: {error}")))?
+                    .install(|| work(&watch))
             }
             Some(threads) => Err(Error::Usage(format!("`threads` is {threads}, but must be from 1 to 1024"))),
         }
     }
 
     /// Runs the method, and checks its answer.
-    pub(crate) fn run(&self, mut restricted: Restricted<'_>, start: Start, mut memory: Memory) -> Result<(Solution, Memory)> {
+    pub(crate) fn run(
+        &self,
+        mut restricted: Restricted<'_>,
+        start: Start,
+        mut memory: Memory,
+    ) -> Result<(Solution, Memory)> {
         let operator = match self.method {
             Method::NewtonFull => Some(Operator::Full),
             Method::NewtonReduced => Some(Operator::Reduced),
@@ -213,7 +224,9 @@ impl Solver {
         let outcome = if let Some(operator) = operator {
             newton::run(&mut restricted, operator, &self.newton, start.into_point())?
         } else {
-            let convexity = (self.method == Method::BranchAndBound).then(|| bound::Convexity::establish(&mut restricted, self.assume_convex)).transpose()?;
+            let convexity = (self.method == Method::BranchAndBound)
+                .then(|| bound::Convexity::establish(&mut restricted, self.assume_convex))
+                .transpose()?;
             let mut search = Search::new(restricted, self.effort, self.seed, memory);
             let found = search.run(start)?;
             (restricted, memory) = search.into_parts();
@@ -230,7 +243,10 @@ impl Solver {
 fn conclude(restricted: &mut Restricted<'_>, outcome: Outcome) -> Result<Solution> {
     let (context, Outcome { mut point, status, iterations, bound, verdict }) = (restricted.context, outcome);
     let (structure, sign) = (context.structure, context.structure.sign());
-    let growing = (point.is_feasible() && !context.watch.should_stop()).then(|| restricted.diverging_variable(&point)).transpose()?.flatten();
+    let growing = (point.is_feasible() && !context.watch.should_stop())
+        .then(|| restricted.diverging_variable(&point))
+        .transpose()?
+        .flatten();
     context.drop_zeros(&mut point);
     restricted.unsettle();
     let measured = Measured::new(context, &mut *restricted.evaluator, &point);

@@ -42,7 +42,9 @@ impl fmt::Display for Table {
         let widths: Vec<usize> = (0..self.rows[0].len()).map(width).collect();
         let line = |row: &Vec<String>| {
             let cells = row.iter().zip(&widths).enumerate();
-            let padded = cells.map(|(k, (cell, &width))| if self.left >> k & 1 == 1 { format!("  {cell:<width$}") } else { format!("  {cell:>width$}") });
+            let padded = cells.map(|(k, (cell, &width))| {
+                if self.left >> k & 1 == 1 { format!("  {cell:<width$}") } else { format!("  {cell:>width$}") }
+            });
             padded.collect::<String>().trim_end().to_string()
         };
         f.write_str(&self.rows.iter().map(line).collect::<Vec<_>>().join("\n"))

@@ -41,7 +41,10 @@ fn separable_classes_end_finite_with_a_warning() {
     let separable = a.column(3).map(f64::signum);
     let solution = solve(&Logistic::new(a.clone(), separable.clone(), 0.0, 1.0).unwrap()).unwrap();
     assert!(solution.support() == [3] && solution.objective < 1.001);
-    assert!(matches!(&solution.warnings[..], [Warning::Diverging { variable, .. }] if variable == "w[3]"), "{solution}");
+    assert!(
+        matches!(&solution.warnings[..], [Warning::Diverging { variable, .. }] if variable == "w[3]"),
+        "{solution}"
+    );
     assert!(solution.to_string().contains("diverge"));
     assert_eq!(solve(&Logistic::new(a.clone(), separable, 0.01, 1.0).unwrap()).unwrap().warnings, []);
     assert_eq!(solve(&Logistic::new(a, vector(40, 5).map(f64::signum), 0.0, 0.5).unwrap()).unwrap().warnings, []);
@@ -86,7 +89,13 @@ fn an_unbounded_model_says_so() {
         struct Ray { var x[2] >= 0; maximize sum(x); subject to { x[0] - x[1] == 1; } }
         struct Pole { var x in 0..=1; minimize ln(x); }
     }
-    let problems: [&dyn Problem; 5] = [&Linear::new().unwrap(), &Concave::new().unwrap(), &Slow::new().unwrap(), &Ray::new().unwrap(), &Pole::new().unwrap()];
+    let problems: [&dyn Problem; 5] = [
+        &Linear::new().unwrap(),
+        &Concave::new().unwrap(),
+        &Slow::new().unwrap(),
+        &Ray::new().unwrap(),
+        &Pole::new().unwrap(),
+    ];
     for (k, problem) in problems.into_iter().enumerate() {
         assert!(matches!(solve(problem), Err(Error::Unbounded { .. })), "{k}: {:?}", solve(problem));
     }

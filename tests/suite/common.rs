@@ -41,11 +41,13 @@ pub fn refused<T>(result: Result<T, spo_core::Error>, words: &[&str]) {
     assert!(words.iter().all(|word| message.contains(word)), "{message:?} must hold {words:?}");
 }
 
-pub const METHODS: [Method; 5] = [Method::Search, Method::NewtonFull, Method::NewtonReduced, Method::NewtonComplementary, Method::BranchAndBound];
+pub const METHODS: [Method; 5] =
+    [Method::Search, Method::NewtonFull, Method::NewtonReduced, Method::NewtonComplementary, Method::BranchAndBound];
 
 /// A file or folder of the public data. Only ignored tests ask for one.
 pub fn public_data(name: &str) -> std::path::PathBuf {
-    std::path::Path::new(&std::env::var_os("SPO_DATA").expect("SPO_DATA must name the folder of public data")).join(name)
+    std::path::Path::new(&std::env::var_os("SPO_DATA").expect("SPO_DATA must name the folder of public data"))
+        .join(name)
 }
 
 /// How many cases a seeded property test runs: `usual`, times `SPO_SCALE` if that is set.
@@ -105,10 +107,21 @@ sparse_problem! {
 pub fn assert_feasible(problem: &dyn Problem, solution: &Solution) {
     let (x, structure) = (&solution.x, problem.structure());
     assert!(solution.objective.is_finite() && x.iter().all(|x| x.is_finite()));
-    assert!(x.iter().zip(structure.bounds().0).zip(structure.bounds().1).all(|((x, lower), upper)| lower <= x && x <= upper));
+    assert!(
+        x.iter()
+            .zip(structure.bounds().0)
+            .zip(structure.bounds().1)
+            .all(|((x, lower), upper)| lower <= x && x <= upper)
+    );
     let (rows, sizes) = (problem.constraints(x), problem.jacobian(x).abs() * x.map(|v| v.abs().max(1e-4 * x.amax())));
-    for (i, (&lower, &upper)) in structure.constraint_bounds().0.iter().zip(structure.constraint_bounds().1).enumerate() {
+    for (i, (&lower, &upper)) in structure.constraint_bounds().0.iter().zip(structure.constraint_bounds().1).enumerate()
+    {
         let nearest = rows[i].clamp(lower, upper);
-        assert!((rows[i] - nearest).abs() <= 1e-8 * (sizes[i] + nearest.abs()), "{} is {}", structure.constraint_name(i), rows[i]);
+        assert!(
+            (rows[i] - nearest).abs() <= 1e-8 * (sizes[i] + nearest.abs()),
+            "{} is {}",
+            structure.constraint_name(i),
+            rows[i]
+        );
     }
 }

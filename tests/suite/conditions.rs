@@ -22,10 +22,14 @@ fn feasibility_stationarity_and_multipliers() {
     close(idle.residual, 0.4 * 2f64.sqrt());
 
     let wrong = at(&problem, &[-0.5, 1.0, 0.0]);
-    let violated: Vec<_> = wrong.constraints.iter().filter(|c| !c.holds).map(|c| (c.name.as_str(), c.violation)).collect();
+    let violated: Vec<_> =
+        wrong.constraints.iter().filter(|c| !c.holds).map(|c| (c.name.as_str(), c.violation)).collect();
     assert_eq!((wrong.feasible, wrong.stationary, violated), (Fails, Fails, vec![("budget", 0.5), ("x[0] >= 0", 0.5)]));
     // An active row whose multiplier would be negative does not make a point stationary.
-    assert_eq!(at(&Portfolio::new(DMatrix::identity(2, 2), [0.0, 1.0], 0.25, 1.0).unwrap(), &[0.75, 0.25]).stationary, Fails);
+    assert_eq!(
+        at(&Portfolio::new(DMatrix::identity(2, 2), [0.0, 1.0], 0.25, 1.0).unwrap(), &[0.75, 0.25]).stationary,
+        Fails
+    );
     refused(Report::new(&problem, &point(&[1.0])), &["1 entries", "3 variables"]);
 }
 
@@ -55,7 +59,8 @@ fn second_order(q: DMatrix<f64>, floor: f64) -> Report {
 
 #[test]
 fn second_order_conditions_on_the_cone_and_the_subspace() {
-    let verdicts = |report: &Report| [report.necessary.verdict, report.sufficient.verdict, report.strong_sufficient.verdict];
+    let verdicts =
+        |report: &Report| [report.necessary.verdict, report.sufficient.verdict, report.strong_sufficient.verdict];
     let matrix = |off: f64| DMatrix::from_row_slice(2, 2, &[1.0, off, off, 1.0]);
     let definite = second_order(matrix(0.5), 0.0);
     assert_eq!(verdicts(&definite), [Holds; 3]);
@@ -79,9 +84,19 @@ fn second_order_conditions_on_the_cone_and_the_subspace() {
 #[test]
 fn the_best_single_moves() {
     let problem = Priced::new(DMatrix::identity(3, 3), [3.0, 2.0, 1.0], 1.0).unwrap();
-    let moves = |x: &[f64]| at(&problem, x).moves.into_iter().map(|m| (m.dropped.concat(), m.added.concat(), m.change, m.improves)).collect::<Vec<_>>();
-    let named = |dropped: &str, added: &str, change: f64| (dropped.to_string(), added.to_string(), change, change < 0.0);
-    assert_eq!(moves(&[0.0, 2.0, 1.0]), [named("w[2]", "w[0]", -4.0), named("", "w[0]", -3.5), named("w[2]", "", -0.5)]);
+    let moves = |x: &[f64]| {
+        at(&problem, x)
+            .moves
+            .into_iter()
+            .map(|m| (m.dropped.concat(), m.added.concat(), m.change, m.improves))
+            .collect::<Vec<_>>()
+    };
+    let named =
+        |dropped: &str, added: &str, change: f64| (dropped.to_string(), added.to_string(), change, change < 0.0);
+    assert_eq!(
+        moves(&[0.0, 2.0, 1.0]),
+        [named("w[2]", "w[0]", -4.0), named("", "w[0]", -3.5), named("w[2]", "", -0.5)]
+    );
     assert!(moves(&[3.0, 2.0, 0.0]).iter().all(|found| !found.3));
 }
 
@@ -101,15 +116,23 @@ fn both(problem: &dyn Problem) -> [Reformulation<'_>; 2] {
 #[test]
 fn stationarity_licq_and_second_order_carry_over_to_the_reformulations() {
     let x = point(&[1.0, 1.0, 0.0, 0.0]);
-    for (curve, tie, licq, sufficient) in [(1.0, 0.0, Holds, Holds), (-1.0, 0.0, Holds, Fails), (1.0, 1.0, Fails, Holds)] {
+    for (curve, tie, licq, sufficient) in
+        [(1.0, 0.0, Holds, Holds), (-1.0, 0.0, Holds, Fails), (1.0, 1.0, Fails, Holds)]
+    {
         let problem = Bent::new(curve, tie, 1.0).unwrap();
-        let verdicts = |report: Report| [report.stationary, report.licq, report.necessary.verdict, report.strong_sufficient.verdict];
+        let verdicts = |report: Report| {
+            [report.stationary, report.licq, report.necessary.verdict, report.strong_sufficient.verdict]
+        };
         assert_eq!(verdicts(Report::new(&problem, &x).unwrap()), [Holds, licq, sufficient, sufficient]);
         for smooth in both(&problem) {
             assert_eq!(check_derivatives(&smooth, &vector(8, 1)).unwrap(), []);
             let lifted = smooth.lift(&x).unwrap();
             let sigma = DVector::from_fn(8, |k, _| if k < 4 { 0.0 } else { lifted.sigma[k - 4] });
-            assert!((smooth.gradient(&lifted.point) + smooth.jacobian(&lifted.point).tr_mul(&lifted.multipliers) + sigma).norm() < 1e-9);
+            assert!(
+                (smooth.gradient(&lifted.point) + smooth.jacobian(&lifted.point).tr_mul(&lifted.multipliers) + sigma)
+                    .norm()
+                    < 1e-9
+            );
             assert_eq!(verdicts(Report::new(&smooth, &lifted.point).unwrap()), [Holds, licq, sufficient, sufficient]);
             refused(smooth.lift(&point(&[0.5, 1.0, 0.0, 0.0])), &["not S-stationary"]);
             assert_eq!(at(&smooth, &[0.5, 1.0, 0.0, 0.0, 0.0, 0.0, 1.0, 1.0]).stationary, Fails);
@@ -123,9 +146,12 @@ fn global_minima_agree_with_spo_sq_at_half_the_price() {
     let problem = Bent::new(1.0, 0.0, 1.1).unwrap();
     let global = |smooth: &Reformulation<'_>| {
         let start = |mask: usize| DVector::from_fn(8, |k, _| f64::from((mask >> (k % 4) & 1 == 1) == (k < 4)));
-        (0..16).map(|mask| Solver::new().start(start(mask)).solve(smooth).unwrap().objective).fold(f64::INFINITY, f64::min)
+        (0..16)
+            .map(|mask| Solver::new().start(start(mask)).solve(smooth).unwrap().objective)
+            .fold(f64::INFINITY, f64::min)
     };
-    let ([linear, square], full, half) = (both(&problem), solve(&problem).unwrap(), solve(&Bent::new(1.0, 0.0, 0.55).unwrap()).unwrap());
+    let ([linear, square], full, half) =
+        (both(&problem), solve(&problem).unwrap(), solve(&Bent::new(1.0, 0.0, 0.55).unwrap()).unwrap());
     assert_ne!(full.support(), half.support());
     close(global(&linear), full.objective);
     close(global(&square), half.objective - 4.0 * 0.55);

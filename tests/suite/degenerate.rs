@@ -28,7 +28,8 @@ sparse_problem! {
 
 /// Noise with one of several flaws: zeros, repeats, or an extreme scale overall, by column or by entry.
 fn flawed(rows: usize, columns: usize, rng: &mut Rng) -> DMatrix<f64> {
-    let (plain, extreme) = (noise(rows, columns, rng.u64(..)), |rng: &mut Rng| [1e150, 1e-150, 1e8, 1e-8, 0.0, 1.0][rng.usize(..6)]);
+    let (plain, extreme) =
+        (noise(rows, columns, rng.u64(..)), |rng: &mut Rng| [1e150, 1e-150, 1e8, 1e-8, 0.0, 1.0][rng.usize(..6)]);
     match rng.usize(..9) {
         0 => plain * 0.0,
         1 => plain.map(f64::round),
@@ -68,19 +69,24 @@ fn degenerate_models_give_a_true_answer_or_an_error() {
         let Ok((problem, price)) = model(&mut rng) else { continue };
         let effort = if seed % 16 == 0 { Effort::Balanced } else { Effort::Fast };
         let solver = Solver::new().method(METHODS[rng.usize(..5)]).effort(effort);
-        let solver = if rng.f64() < 0.2 { solver.start(flawed(problem.structure().variable_count(), 1, &mut rng).as_slice().to_vec()) } else { solver };
+        let solver = if rng.f64() < 0.2 {
+            solver.start(flawed(problem.structure().variable_count(), 1, &mut rng).as_slice().to_vec())
+        } else {
+            solver
+        };
         let check = || {
             let solution = solver.solve(&*problem).ok()?;
             assert_feasible(&*problem, &solution);
             let (smooth, paid) = (problem.value(&solution.x), price * solution.support().len() as f64);
-            assert!((solution.objective - smooth - paid).abs() <= 1e-9 * (smooth.abs() + paid) || smooth.abs() < 1e-9 * problem.value(&(0.0 * &solution.x)).abs());
+            assert!(
+                (solution.objective - smooth - paid).abs() <= 1e-9 * (smooth.abs() + paid)
+                    || smooth.abs() < 1e-9 * problem.value(&(0.0 * &solution.x)).abs()
+            );
             assert!(solution.lower_bound.is_none_or(|bound| bound <= solution.objective));
             assert!(!Report::new(&*problem, &solution.x).is_ok_and(|report| report.to_string().contains("violated")));
             Some(())
         };
-        let began = std::time::Instant::now(); if std::env::var("ONLY").is_ok_and(|v| v != seed.to_string()) { continue; }
         let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(check));
-        if began.elapsed().as_millis() > 150 { eprintln!("SLOW {seed} {:?}", began.elapsed()); }
         answered += u64::from(outcome.unwrap_or_else(|_| panic!("seed {seed} with {solver:?}")).is_some());
     }
     assert!(3 * answered > total, "only {answered} of {total} were answered");

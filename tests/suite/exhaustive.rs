@@ -116,7 +116,9 @@ fn case(seed: u64) -> Case {
         4 => {
             let (cost, weight) = (vector(N, seed + 7).abs() / 5.0, vector(N, seed + 8).add_scalar(1.2));
             let problem = Box::new(Weighted::new(a, y, cost.clone(), weight.clone(), k as f64).unwrap());
-            let total = |values: &DVector<f64>, on: &[bool]| values.iter().zip(on).filter(|pair| *pair.1).map(|pair| pair.0).sum::<f64>();
+            let total = |values: &DVector<f64>, on: &[bool]| {
+                values.iter().zip(on).filter(|pair| *pair.1).map(|pair| pair.0).sum::<f64>()
+            };
             convex(problem, Box::new(move |on| (total(&weight, on) <= k as f64).then(|| total(&cost, on))))
         }
         5 => {
@@ -124,10 +126,15 @@ fn case(seed: u64) -> Case {
                 let rows = (0..4).filter(|&j| on[j] || on[j + 4]).count();
                 (rows <= 3).then(|| rho * (rows as f64 + 0.3 * count(on) as f64))
             };
-            convex(Box::new(Grouped::new(a.columns(0, 4).into_owned(), noise(14, 2, seed), rho).unwrap()), Box::new(charge))
+            convex(
+                Box::new(Grouped::new(a.columns(0, 4).into_owned(), noise(14, 2, seed), rho).unwrap()),
+                Box::new(charge),
+            )
         }
         6 => {
-            let fits = |on: &[bool]| (0..3).all(|s| on.iter().skip(s).step_by(3).filter(|&&on| on).count() <= 1 + s % 2) && count(on) <= 3;
+            let fits = |on: &[bool]| {
+                (0..3).all(|s| on.iter().skip(s).step_by(3).filter(|&&on| on).count() <= 1 + s % 2) && count(on) <= 3
+            };
             convex(Box::new(Sectors::new(q, mean, 0.3).unwrap()), Box::new(move |on| fits(on).then_some(0.0)))
         }
         7 => convex(Box::new(Sparsest::new(noise(6, N, seed), vector(6, seed + 1), rho).unwrap()), priced(1.0)),
@@ -149,7 +156,16 @@ impl Case {
             let on: Vec<bool> = (0..N).map(|j| mask >> j & 1 == 1).collect();
             let charge = (self.charge)(&on)?;
             let start = DVector::repeat(self.problem.structure().variable_count(), 0.1);
-            Some(charge + self.sign() * Solver::new().effort(Effort::Fast).start(start).solve(&Pinned::new(&*self.problem, &on)).ok()?.objective)
+            Some(
+                charge
+                    + self.sign()
+                        * Solver::new()
+                            .effort(Effort::Fast)
+                            .start(start)
+                            .solve(&Pinned::new(&*self.problem, &on))
+                            .ok()?
+                            .objective,
+            )
         };
         (0..1 << N).filter_map(value).fold(f64::INFINITY, f64::min)
     }
@@ -157,7 +173,8 @@ impl Case {
     /// Checks a solution through the problem's whole-vector methods, and returns its objective as a minimisation.
     fn verified(&self, solution: &Solution) -> f64 {
         assert_feasible(&*self.problem, solution);
-        let charge = (self.charge)(&solution.x.iter().take(N).map(|&x| x != 0.0).collect::<Vec<_>>()).expect("a limit is exceeded");
+        let charge = (self.charge)(&solution.x.iter().take(N).map(|&x| x != 0.0).collect::<Vec<_>>())
+            .expect("a limit is exceeded");
         close(self.sign() * solution.objective, self.sign() * self.problem.value(&solution.x) + charge);
         self.sign() * solution.objective
     }
@@ -168,7 +185,8 @@ fn the_search_finds_the_optimum_of_nearly_every_small_model() {
     let (total, mut missed) = (cases(25 * FORMS), Vec::new());
     for seed in 0..total {
         let case = case(seed);
-        let (optimum, found) = (case.optimum(), solve(&*case.problem).map_or(f64::INFINITY, |solution| case.verified(&solution)));
+        let (optimum, found) =
+            (case.optimum(), solve(&*case.problem).map_or(f64::INFINITY, |solution| case.verified(&solution)));
         assert_eq!(found.is_finite(), optimum.is_finite(), "seed {seed}: found {found}, the optimum is {optimum}");
         if found > optimum + 1e-6 * optimum.abs() {
             missed.push((seed % FORMS, seed, found, optimum));
@@ -180,23 +198,39 @@ fn the_search_finds_the_optimum_of_nearly_every_small_model() {
 
 #[test]
 fn bounds_are_valid_wherever_branch_and_bound_stops() {
-    for (seed, case) in (1000..1000 + cases(10 * FORMS)).map(|seed| (seed, case(seed))).filter(|case| case.1.is_convex) {
+    for (seed, case) in (1000..1000 + cases(10 * FORMS)).map(|seed| (seed, case(seed))).filter(|case| case.1.is_convex)
+    {
         let (optimum, exact) = (case.optimum(), Solver::new().method(Method::BranchAndBound).effort(Effort::Fast));
         let slack = 1e-7 * optimum.abs();
         for stop in [1, 2, 3, 5, 8, 13, 21, usize::MAX] {
-            let observer = move |progress: &spo_core::Progress| if progress.stage == "bound" && progress.iteration >= stop { Control::Stop } else { Control::Continue };
+            let observer = move |progress: &spo_core::Progress| {
+                if progress.stage == "bound" && progress.iteration >= stop { Control::Stop } else { Control::Continue }
+            };
             // A tiny memory limit makes the tree go depth first.
             let solver = exact.clone().observer(observer).memory_limit(if seed % 5 == 0 { 20_000 } else { 1 << 30 });
             match solver.solve(&*case.problem) {
                 Ok(solution) => {
-                    let (found, bound) = (case.verified(&solution), solution.lower_bound.or(solution.upper_bound).map(|bound| case.sign() * bound));
-                    assert!(bound.is_none_or(|bound| bound <= optimum + slack) && optimum <= found + slack, "seed {seed}: {bound:?} <= {optimum} <= {found}");
-                    assert!(stop < usize::MAX || solution.status == Status::Optimal, "seed {seed}: {:?}", solution.status);
+                    let (found, bound) = (
+                        case.verified(&solution),
+                        solution.lower_bound.or(solution.upper_bound).map(|bound| case.sign() * bound),
+                    );
+                    assert!(
+                        bound.is_none_or(|bound| bound <= optimum + slack) && optimum <= found + slack,
+                        "seed {seed}: {bound:?} <= {optimum} <= {found}"
+                    );
+                    assert!(
+                        stop < usize::MAX || solution.status == Status::Optimal,
+                        "seed {seed}: {:?}",
+                        solution.status
+                    );
                     assert!(solution.status != Status::Optimal || solution.gap().unwrap() <= 1e-4, "seed {seed}");
                 }
                 Err(error) => {
                     let is_proof = matches!(error, spo_core::Error::Infeasible { proved: true, .. });
-                    assert!(if stop == usize::MAX { is_proof } else { true } && (!is_proof || optimum.is_infinite()), "seed {seed}: {error}");
+                    assert!(
+                        if stop == usize::MAX { is_proof } else { true } && (!is_proof || optimum.is_infinite()),
+                        "seed {seed}: {error}"
+                    );
                 }
             }
         }
@@ -211,19 +245,25 @@ fn order_units_and_storage_do_not_change_the_optimum() {
         let mut order: Vec<usize> = (0..10).collect();
         rng.shuffle(&mut order);
         let rescaled = &a * DMatrix::from_diagonal(&DVector::from_fn(10, |_, _| 10f64.powi(rng.i32(-7..=7))));
-        let forms: [spo_core::Matrix; 4] = [a.clone().into(), CscMatrix::from(&a).into(), a.select_columns(&order).into(), rescaled.into()];
+        let forms: [spo_core::Matrix; 4] =
+            [a.clone().into(), CscMatrix::from(&a).into(), a.select_columns(&order).into(), rescaled.into()];
         for method in METHODS {
             // The drivers are local, and the paper's start and thresholds are in the model's own units.
             let is_global = matches!(method, Method::Search | Method::BranchAndBound);
             let solver = Solver::new().method(method).gap(1e-8);
             let objectives = forms[..if is_global { 4 } else { 3 }].iter().map(|a| {
                 let squares = solver.solve(&Priced::new(a.clone(), y.clone(), 0.1).unwrap()).unwrap();
-                let classes = is_global.then(|| solver.solve(&Logistic::new(a.clone(), y.map(f64::signum), 0.0, 2.0).unwrap()).unwrap());
+                let classes = is_global
+                    .then(|| solver.solve(&Logistic::new(a.clone(), y.map(f64::signum), 0.0, 2.0).unwrap()).unwrap());
                 // A driver that wanders for long amplifies the rounding error of another order of summation.
-                (is_global || squares.iterations < 15).then(|| squares.objective + classes.map_or(0.0, |solution| solution.objective))
+                (is_global || squares.iterations < 15)
+                    .then(|| squares.objective + classes.map_or(0.0, |solution| solution.objective))
             });
             let objectives: Vec<f64> = objectives.flatten().collect();
-            assert!(objectives.iter().all(|found| (found / objectives[0] - 1.0).abs() < 1e-7), "seed {seed}, {method:?}: {objectives:?}");
+            assert!(
+                objectives.iter().all(|found| (found / objectives[0] - 1.0).abs() < 1e-7),
+                "seed {seed}, {method:?}: {objectives:?}"
+            );
         }
     }
 }
@@ -240,7 +280,9 @@ fn the_units_of_a_constraint_and_of_the_objective_do_not_matter() {
     }
     for seed in 0..cases(5) {
         let (q, mean) = (covariance(12, seed), vector(12, seed + 1).add_scalar(0.3));
-        let solved = |objective: f64, row: f64, other: f64| solve(&Model::new(q.clone(), mean.clone(), objective, row, other).unwrap()).unwrap();
+        let solved = |objective: f64, row: f64, other: f64| {
+            solve(&Model::new(q.clone(), mean.clone(), objective, row, other).unwrap()).unwrap()
+        };
         let plain = solved(1.0, 1.0, 1.0);
         for (objective, row, other) in [(1e-12, 1.0, 1.0), (1e12, 1e-9, 1.0), (1.0, 1e9, 1e-9), (1e-6, 1e-12, 1e12)] {
             let scaled = solved(objective, row, other);

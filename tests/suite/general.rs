@@ -7,7 +7,8 @@ use spo_core::prelude::*;
 fn a_principal_component_is_the_best_eigenvector_of_any_submatrix() {
     let s = covariance(14, 1);
     let triples = (0..14).flat_map(|a| (0..a).flat_map(move |b| (0..b).map(move |c| [c, b, a])));
-    let best = triples.map(|on| s.select_rows(&on).select_columns(&on).symmetric_eigenvalues().max()).fold(0.0, f64::max);
+    let best =
+        triples.map(|on| s.select_rows(&on).select_columns(&on).symmetric_eigenvalues().max()).fold(0.0, f64::max);
     close(solve(&Component::new(s, 3).unwrap()).unwrap().objective, best);
 }
 

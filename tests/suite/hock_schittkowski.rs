@@ -183,7 +183,9 @@ fn nearly_all_reach_the_published_value() {
     for (name, problem, start, optimum) in problems() {
         let solution = Solver::new().start(start).solve(&*problem).unwrap_or_else(|error| panic!("{name}: {error}"));
         assert_feasible(&*problem, &solution);
-        if (solution.objective - optimum).abs() > 1e-7 * optimum.abs().max(1e-3) || solution.status != Status::Stationary {
+        if (solution.objective - optimum).abs() > 1e-7 * optimum.abs().max(1e-3)
+            || solution.status != Status::Stationary
+        {
             missed.push((name, solution.objective, solution.status, solution.iterations));
         }
     }

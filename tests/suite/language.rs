@@ -21,7 +21,9 @@ fn bad_data_is_named_with_its_position_and_values() {
             minimize sum(x[pick[k]] for k in 0..p) + huber(shifted[pick[0] + 1], delta) / scale;
         }
     }
-    let new = |pick: usize, high: f64, r: usize, scale: f64, delta: f64| Model::new([0, pick], [0.0; 3], [1.0, high, f64::INFINITY], vec![0.0; r], scale, delta);
+    let new = |pick: usize, high: f64, r: usize, scale: f64, delta: f64| {
+        Model::new([0, pick], [0.0; 3], [1.0, high, f64::INFINITY], vec![0.0; r], scale, delta)
+    };
     assert!(new(2, 1.0, 3, 1.0, 1.0).is_ok());
     refused(new(3, 1.0, 3, 1.0, 1.0), &["objective", "x[3]", "3 entries"]);
     refused(new(2, -1.0, 3, 1.0, 1.0), &["x[1]", "crossed", "-1"]);
@@ -55,7 +57,11 @@ fn variables_and_multipliers_are_read_by_name_in_their_shape() {
     let problem = Model::new(c.clone()).unwrap();
     let mut solution = solve(&problem).unwrap();
     approx::assert_abs_diff_eq!(solution.variable::<DMatrix<f64>>("w").unwrap(), c.map(|v| v.max(0.0)), epsilon = 1e-9);
-    approx::assert_abs_diff_eq!(solution.multiplier::<DMatrix<f64>>("floor").unwrap(), c.map(|v| 2.0 * v.max(0.0)), epsilon = 1e-9);
+    approx::assert_abs_diff_eq!(
+        solution.multiplier::<DMatrix<f64>>("floor").unwrap(),
+        c.map(|v| 2.0 * v.max(0.0)),
+        epsilon = 1e-9
+    );
     close(solution.multiplier("cap").unwrap(), 0.5);
     close(solution.objective, 0.5 - 51.0);
     assert_eq!([2, 8].map(|row| problem.structure().constraint_name(row)), ["floor[1, 0]", "tail[2]"]);
@@ -83,7 +89,17 @@ fn curvature_is_reported() {
     assert_eq!(model(2.0).objective_curvature(), Curvature::QUADRATIC.and(Curvature::CONVEX));
     assert_eq!(model(-2.0).objective_curvature(), Curvature::QUADRATIC.and(Curvature::CONCAVE));
     let (convex, unknown) = (Curvature::CONVEX, Curvature::UNKNOWN);
-    let expected = [Curvature::AFFINE, convex, convex, convex, Curvature::CONCAVE, Curvature::QUADRATIC, unknown, unknown, Curvature::CONSTANT];
+    let expected = [
+        Curvature::AFFINE,
+        convex,
+        convex,
+        convex,
+        Curvature::CONCAVE,
+        Curvature::QUADRATIC,
+        unknown,
+        unknown,
+        Curvature::CONSTANT,
+    ];
     assert_eq!(std::array::from_fn(|row| model(2.0).constraint_curvature(row)), expected);
 }
 
@@ -110,7 +126,10 @@ fn the_checker_names_each_wrong_entry_of_a_hand_written_problem() {
     assert_eq!(solve(&right).unwrap().x, point(&[1.0, 0.0]));
     let wrong = check_derivatives(&Hand(structure().build().unwrap(), 1.001), &x).unwrap();
     assert!(matches!(&wrong[..], [entry] if entry.to_string().starts_with("hessian (x[0], x[1])")), "{wrong:?}");
-    refused(solve(&Hand(structure().constraint("row", 1, 0.0..=0.0).build().unwrap(), 1.0)), &["`constraints`", "0 × 1", "1 × 1"]);
+    refused(
+        solve(&Hand(structure().constraint("row", 1, 0.0..=0.0).build().unwrap(), 1.0)),
+        &["`constraints`", "0 × 1", "1 × 1"],
+    );
     refused(structure().price_each(0..usize::MAX, 1.0).build(), &["variable 2"]);
 }
 

@@ -20,7 +20,9 @@ fn each_driver_reaches_a_known_answer_with_either_function() {
             subject to { ring: x[1]^2 <= 4; tie: b == x[2] + ln(2); }
         }
     }
-    for (method, function) in DRIVERS.into_iter().flat_map(|m| [Complementarity::FischerBurmeister, Complementarity::Min].map(|f| (m, f))) {
+    for (method, function) in
+        DRIVERS.into_iter().flat_map(|m| [Complementarity::FischerBurmeister, Complementarity::Min].map(|f| (m, f)))
+    {
         let solver = Solver::new().method(method).newton(NewtonSettings::new().complementarity(function));
         let solution = solver.solve(&Model::new().unwrap()).unwrap();
         assert_eq!(solution.status, Status::Stationary, "{method:?} with {function:?}");
@@ -33,7 +35,9 @@ fn each_driver_reaches_a_known_answer_with_either_function() {
 #[test]
 fn every_exit_has_its_status() {
     let problem = Portfolio::new(100.0 * covariance(30, 1), vector(30, 2), 0.2, 0.05).unwrap();
-    let status = |settings: NewtonSettings| Solver::new().method(Method::NewtonFull).newton(settings).solve(&problem).map(|solution| solution.status);
+    let status = |settings: NewtonSettings| {
+        Solver::new().method(Method::NewtonFull).newton(settings).solve(&problem).map(|solution| solution.status)
+    };
     assert_eq!(status(NewtonSettings::new().step_limit(1)).unwrap(), Status::IterationLimit);
     assert_eq!(status(NewtonSettings::new().longest_step(0.0)).unwrap(), Status::Diverged);
     refused(status(NewtonSettings::new().tolerance(f64::NAN)), &["tolerance", "NaN"]);

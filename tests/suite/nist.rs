@@ -52,7 +52,10 @@ fn numbers(line: &str) -> Vec<f64> {
 /// Whether no parameter alone can lower the sum of squares by a noticeable share, or move by one.
 fn is_stationary(problem: &dyn Problem, x: &DVector<f64>) -> bool {
     let (value, gradient, hessian) = (problem.value(x), problem.gradient(x), problem.hessian(x));
-    (0..x.len()).all(|j| gradient[j].powi(2) <= 1e-10 * value * hessian[(j, j)].abs() || gradient[j].abs() <= 1e-10 * (x[j] * hessian[(j, j)]).abs())
+    (0..x.len()).all(|j| {
+        gradient[j].powi(2) <= 1e-10 * value * hessian[(j, j)].abs()
+            || gradient[j].abs() <= 1e-10 * (x[j] * hessian[(j, j)]).abs()
+    })
 }
 
 #[test]
@@ -62,18 +65,34 @@ fn nearly_all_runs_reach_the_certified_parameters() {
     for path in public_data("nist").read_dir().unwrap().map(|entry| entry.unwrap().path()) {
         let (name, text) = (path.file_stem().unwrap().to_str().unwrap(), std::fs::read_to_string(&path).unwrap());
         // A parameter's line holds both starts, the certified value and its deviation.
-        let is_parameter = |left: &str| left.trim().strip_prefix('b').is_some_and(|number| number.parse::<u8>().is_ok());
-        let parameters: Vec<Vec<f64>> = text.lines().filter_map(|line| line.split_once('=')).filter(|sides| is_parameter(sides.0)).map(|sides| numbers(sides.1)).collect();
-        let rows: Vec<Vec<f64>> = text.rsplit_once("Data:").unwrap().1.lines().skip(1).map(numbers).filter(|row| !row.is_empty()).collect();
-        let mut columns: [Vec<f64>; 3] = std::array::from_fn(|k| rows.iter().map(|row| row.get(k).copied().unwrap_or(0.0)).collect());
+        let is_parameter =
+            |left: &str| left.trim().strip_prefix('b').is_some_and(|number| number.parse::<u8>().is_ok());
+        let parameters: Vec<Vec<f64>> = text
+            .lines()
+            .filter_map(|line| line.split_once('='))
+            .filter(|sides| is_parameter(sides.0))
+            .map(|sides| numbers(sides.1))
+            .collect();
+        let rows: Vec<Vec<f64>> =
+            text.rsplit_once("Data:").unwrap().1.lines().skip(1).map(numbers).filter(|row| !row.is_empty()).collect();
+        let mut columns: [Vec<f64>; 3] =
+            std::array::from_fn(|k| rows.iter().map(|row| row.get(k).copied().unwrap_or(0.0)).collect());
         if name == "Nelson" {
             columns[0].iter_mut().for_each(|y| *y = y.ln());
         }
         let problem = model(name, columns, parameters.len());
         for start in 0..2 {
-            let solution = Solver::new().start(parameters.iter().map(|line| line[start]).collect::<Vec<_>>()).solve(&*problem).unwrap();
-            assert!(solution.status != Status::Stationary || is_stationary(&*problem, &solution.x), "{name} from start {}: {solution}", start + 1);
-            if !solution.x.iter().zip(&parameters).all(|(found, line)| (found - line[2]).abs() <= 1e-6 * line[2].abs()) {
+            let solution = Solver::new()
+                .start(parameters.iter().map(|line| line[start]).collect::<Vec<_>>())
+                .solve(&*problem)
+                .unwrap();
+            assert!(
+                solution.status != Status::Stationary || is_stationary(&*problem, &solution.x),
+                "{name} from start {}: {solution}",
+                start + 1
+            );
+            if !solution.x.iter().zip(&parameters).all(|(found, line)| (found - line[2]).abs() <= 1e-6 * line[2].abs())
+            {
                 missed.push((name.to_string(), start + 1, solution.status, solution.iterations, solution.objective));
             }
             runs += 1;

@@ -7,7 +7,8 @@ use std::path::PathBuf;
 
 /// Writes a file that only this test's thread uses.
 fn file(bytes: impl AsRef<[u8]>) -> PathBuf {
-    let path = PathBuf::from(env!("CARGO_TARGET_TMPDIR")).join(std::thread::current().name().unwrap().replace(':', "-"));
+    let path =
+        PathBuf::from(env!("CARGO_TARGET_TMPDIR")).join(std::thread::current().name().unwrap().replace(':', "-"));
     std::fs::write(&path, bytes).unwrap();
     path
 }
@@ -24,7 +25,9 @@ const CLEAN: &str = "size,café,price\n1200.5,no,3\n-2,yes,4.25\n7,maybe,\n0.5,n
 
 #[test]
 fn a_saved_table_reads_as_the_clean_one() {
-    let utf16 = |bytes: fn(u16) -> [u8; 2], mark: &str| format!("{mark}{CLEAN}").encode_utf16().flat_map(bytes).collect::<Vec<u8>>();
+    let utf16 = |bytes: fn(u16) -> [u8; 2], mark: &str| {
+        format!("{mark}{CLEAN}").encode_utf16().flat_map(bytes).collect::<Vec<u8>>()
+    };
     let texts = [
         CLEAN.into(),
         format!("\u{feff}{CLEAN}"),
@@ -43,15 +46,28 @@ fn a_saved_table_reads_as_the_clean_one() {
         format!("Prices,,\n# in euros\n{CLEAN}# end"),
         format!("sep=;\n{}", CLEAN.replace(',', ";")),
         format!("# {CLEAN}"),
-        CLEAN.lines().zip(["", "0", "1", "2", "3"]).map(|(line, index)| format!("{index},{line}\n")).collect::<String>(),
+        CLEAN
+            .lines()
+            .zip(["", "0", "1", "2", "3"])
+            .map(|(line, index)| format!("{index},{line}\n"))
+            .collect::<String>(),
     ];
     let legacy: Vec<u8> = CLEAN.chars().map(|c| c as u8).collect();
-    let encoded = [legacy, utf16(u16::to_le_bytes, "\u{feff}"), utf16(u16::to_be_bytes, "\u{feff}"), utf16(u16::to_le_bytes, "")];
+    let encoded =
+        [legacy, utf16(u16::to_le_bytes, "\u{feff}"), utf16(u16::to_be_bytes, "\u{feff}"), utf16(u16::to_le_bytes, "")];
     for bytes in texts.into_iter().map(String::into_bytes).chain(encoded) {
         let shown = String::from_utf8_lossy(&bytes).into_owned();
         let data = table(bytes).unwrap_or_else(|error| panic!("{error} in {shown:?}"));
-        assert_eq!((&data.names[..], data.dropped_rows), (&["size".to_string(), "café=yes".into()][..], 1), "{shown:?}");
-        assert_eq!(dense(&data.features), DMatrix::from_row_slice(3, 2, &[1200.5, 0.0, -2.0, 1.0, 0.5, 0.0]), "{shown:?}");
+        assert_eq!(
+            (&data.names[..], data.dropped_rows),
+            (&["size".to_string(), "café=yes".into()][..], 1),
+            "{shown:?}"
+        );
+        assert_eq!(
+            dense(&data.features),
+            DMatrix::from_row_slice(3, 2, &[1200.5, 0.0, -2.0, 1.0, 0.5, 0.0]),
+            "{shown:?}"
+        );
         assert_eq!(data.response, point(&[3.0, 4.25, 100.0]));
     }
 }
@@ -98,7 +114,10 @@ fn libsvm_and_matrix_market() {
 
     let market = |text: &str| read_matrix_market(file(text)).map(|matrix| dense(&matrix));
     assert_eq!(market(MARKET).unwrap(), DMatrix::from_row_slice(2, 2, &[4.0, -1.5, -1.5, 0.0]));
-    assert_eq!(market("%%MatrixMarket matrix array integer general\n2 2\n1\n2\n3\n4\n").unwrap(), DMatrix::from_row_slice(2, 2, &[1.0, 3.0, 2.0, 4.0]));
+    assert_eq!(
+        market("%%MatrixMarket matrix array integer general\n2 2\n1\n2\n3\n4\n").unwrap(),
+        DMatrix::from_row_slice(2, 2, &[1.0, 3.0, 2.0, 4.0])
+    );
     refused(market(&MARKET.replace("2 1 -", "3 1 -")), &["line 5", "column 1", "outside"]);
     refused(market(&MARKET.replace("2 2 2", "2 2 99999999999999")), &["line 3", "ends after 2"]);
     refused(market(&MARKET.replace("2 2 2", "99999999999 99999999999 2")), &["line 3", "memory limit"]);
@@ -113,7 +132,10 @@ fn npy(kind: &str, order: &str, shape: &str, data: &[u8]) -> Vec<u8> {
 fn numpy_arrays() {
     let doubles: Vec<u8> = [1.0f64, 2.0, 3.0, 4.0, 5.0, 6.0].into_iter().flat_map(f64::to_le_bytes).collect();
     let read = |kind, order, shape, data: &[u8]| read_npy(file(npy(kind, order, shape, data)));
-    assert_eq!(read("<f8", "False", "2, 3", &doubles).unwrap(), DMatrix::from_row_slice(2, 3, &[1.0, 2.0, 3.0, 4.0, 5.0, 6.0]));
+    assert_eq!(
+        read("<f8", "False", "2, 3", &doubles).unwrap(),
+        DMatrix::from_row_slice(2, 3, &[1.0, 2.0, 3.0, 4.0, 5.0, 6.0])
+    );
     assert_eq!(read("<f8", "True", "2, 3", &doubles).unwrap()[(1, 0)], 2.0);
     assert_eq!(read(">i2", "False", "2,", &[0, 7, 255, 255]).unwrap().as_slice(), [7.0, -1.0]);
     refused(read("<f8", "False", "99999999999, 99999999999", &doubles), &["memory limit"]);
@@ -125,7 +147,24 @@ fn numpy_arrays() {
 /// Mutates a sound file of each format. `SPO_SCALE` makes it run longer.
 #[test]
 fn no_mutated_file_panics_or_yields_a_value_that_is_not_a_number() {
-    let pieces: [&[u8]; 16] = [b",", b";", b"\t", b"\"", b"\n", b"#", b":", b" ", b"-", b"0", b"1e999", b"99999999999999999999", b"\xff\xfe", b"\xe2\x88\x92", b"(", b"NA"];
+    let pieces: [&[u8]; 16] = [
+        b",",
+        b";",
+        b"\t",
+        b"\"",
+        b"\n",
+        b"#",
+        b":",
+        b" ",
+        b"-",
+        b"0",
+        b"1e999",
+        b"99999999999999999999",
+        b"\xff\xfe",
+        b"\xe2\x88\x92",
+        b"(",
+        b"NA",
+    ];
     let seeds = [CLEAN.into(), LIBSVM.into(), MARKET.into(), npy("<f4", "False", "2, 2", &[63; 16])];
     let mut accepted = 0;
     for seed in 0..cases(8000) {
@@ -133,7 +172,13 @@ fn no_mutated_file_panics_or_yields_a_value_that_is_not_a_number() {
         let mut bytes: Vec<u8> = seeds[kind].clone();
         for _ in 0..rng.usize(1..6) {
             let (start, other) = (rng.usize(..=bytes.len()), rng.usize(..=bytes.len()));
-            let piece = [pieces[rng.usize(..16)].to_vec(), vec![rng.u8(..)], Vec::new(), bytes[other..bytes.len().min(other + 9)].to_vec()][rng.usize(..4)].clone();
+            let piece = [
+                pieces[rng.usize(..16)].to_vec(),
+                vec![rng.u8(..)],
+                Vec::new(),
+                bytes[other..bytes.len().min(other + 9)].to_vec(),
+            ][rng.usize(..4)]
+            .clone();
             bytes.splice(start..bytes.len().min(start + rng.usize(..3).pow(2)), piece);
         }
         let path = file(&bytes);
@@ -143,8 +188,14 @@ fn no_mutated_file_panics_or_yields_a_value_that_is_not_a_number() {
             2 => read_matrix_market(&path),
             _ => read_npy(&path).map(Matrix::from),
         };
-        if let Ok(matrix) = std::panic::catch_unwind(read).unwrap_or_else(|_| panic!("seed {seed}: {:?}", String::from_utf8_lossy(&bytes))) {
-            let values = matrix.as_dense().map(|dense| dense.as_slice()).or(matrix.as_sparse().map(|sparse| sparse.values())).unwrap();
+        if let Ok(matrix) = std::panic::catch_unwind(read)
+            .unwrap_or_else(|_| panic!("seed {seed}: {:?}", String::from_utf8_lossy(&bytes)))
+        {
+            let values = matrix
+                .as_dense()
+                .map(|dense| dense.as_slice())
+                .or(matrix.as_sparse().map(|sparse| sparse.values()))
+                .unwrap();
             assert!(!values.iter().any(|value| value.is_nan()), "seed {seed}");
             accepted += 1;
         }
@@ -156,18 +207,30 @@ fn no_mutated_file_panics_or_yields_a_value_that_is_not_a_number() {
 #[ignore = "needs SPO_DATA"]
 fn every_public_file_is_read() {
     let tables = [
-        ("colon.csv", "y", 62, 2000), ("communities.data", "ViolentCrimesPerPop", 123, 126), ("diabetes64.csv", "y", 442, 64),
-        ("hitters.csv", "salary", 263, 19), ("ionosphere.csv", "35", 351, 34), ("leukemia72.csv", "y", 72, 7129),
-        ("madelon.csv", "y", 2600, 500), ("prostate.csv", "lpsa", 97, 9), ("riboflavin.csv", "y", 71, 4088),
-        ("sonar.csv", "61", 208, 60), ("spambase.data", "58", 4601, 57),
+        ("colon.csv", "y", 62, 2000),
+        ("communities.data", "ViolentCrimesPerPop", 123, 126),
+        ("diabetes64.csv", "y", 442, 64),
+        ("hitters.csv", "salary", 263, 19),
+        ("ionosphere.csv", "35", 351, 34),
+        ("leukemia72.csv", "y", 72, 7129),
+        ("madelon.csv", "y", 2600, 500),
+        ("prostate.csv", "lpsa", 97, 9),
+        ("riboflavin.csv", "y", 71, 4088),
+        ("sonar.csv", "61", 208, 60),
+        ("spambase.data", "58", 4601, 57),
     ];
     for (name, target, rows, columns) in tables {
         let data = Csv::new().target(target).missing(Missing::DropRows).read(public_data("tables").join(name)).unwrap();
         assert_eq!((name, data.features.nrows(), data.names.len()), (name, rows, columns));
     }
-    for (name, rows, columns) in [("a9a.txt", 32561, 123), ("dexter_train.data", 300, 19999), ("heart_scale", 270, 13), ("w1a.txt", 2477, 300)] {
+    for (name, rows, columns) in
+        [("a9a.txt", 32561, 123), ("dexter_train.data", 300, 19999), ("heart_scale", 270, 13), ("w1a.txt", 2477, 300)]
+    {
         let data = Libsvm::new().read(public_data("libsvm").join(name)).unwrap();
-        assert_eq!((name, data.features.nrows(), data.names.len(), data.classes.is_some()), (name, rows, columns, true));
+        assert_eq!(
+            (name, data.features.nrows(), data.names.len(), data.classes.is_some()),
+            (name, rows, columns, true)
+        );
     }
 }
 
@@ -178,5 +241,8 @@ fn the_six_best_predictors_of_a_hitters_salary() {
     let data = Csv::new().target("Salary").missing(Missing::DropRows).read(public_data("tables/hitters.csv")).unwrap();
     let solution = solve(&Subset::new(data.features, data.response, 6).unwrap()).unwrap();
     let chosen: Vec<&str> = solution.support().iter().map(|&j| data.names[j].as_str()).collect();
-    assert_eq!((data.dropped_rows, &chosen[..]), (59, &["AtBat", "Hits", "Walks", "CRBI", "Division=W", "PutOuts"][..]));
+    assert_eq!(
+        (data.dropped_rows, &chosen[..]),
+        (59, &["AtBat", "Hits", "Walks", "CRBI", "Division=W", "PutOuts"][..])
+    );
 }

@@ -22,7 +22,10 @@ fn a_path_over_limits_has_every_size_and_its_loss_never_rises() {
         assert!(path.points.iter().map(|point| point.solution.support().len()).eq(0..=12));
         assert!(path.points.is_sorted_by(|a, b| a.solution.objective >= b.solution.objective));
         for (k, point) in path.points.iter().enumerate() {
-            assert!(point.solution.objective <= slack * solve(&Subset::new(a.clone(), y.clone(), k).unwrap()).unwrap().objective);
+            assert!(
+                point.solution.objective
+                    <= slack * solve(&Subset::new(a.clone(), y.clone(), k).unwrap()).unwrap().objective
+            );
         }
     }
 }
@@ -33,7 +36,10 @@ fn given_prices_are_used_exactly_and_in_order() {
     let path = Solver::new().path(&Priced::new(a.clone(), y.clone(), 7.0).unwrap(), &Grid::prices(prices)).unwrap();
     assert!(path.knob == Knob::Price && path.points.iter().map(|point| point.setting).eq(prices));
     for point in &path.points {
-        close(point.solution.objective, solve(&Priced::new(a.clone(), y.clone(), point.setting).unwrap()).unwrap().objective);
+        close(
+            point.solution.objective,
+            solve(&Priced::new(a.clone(), y.clone(), point.setting).unwrap()).unwrap().objective,
+        );
     }
     refused(fast().path(&Priced::new(a.clone(), y.clone(), 1.0).unwrap(), &Grid::prices([1.0, -2.0])), &["-2"]);
     refused(fast().path(&Priced::new(a, y, 1.0).unwrap(), &Grid::limits(0..usize::MAX)), &["from 1 to"]);
@@ -71,12 +77,15 @@ fn cross_validation_and_the_criteria_find_the_planted_size() {
         held.add_scalar(-(y.sum() - held.sum()) / 96.0).norm_squared() / 24.0 / 5.0
     });
     close(validation.mean[0], by_hand.sum());
-    let by_size = folds.run_with_loss(&fast(), &grid, on_rows, |solution, _| solution.support().len().abs_diff(7) as f64).unwrap();
+    let by_size = folds
+        .run_with_loss(&fast(), &grid, on_rows, |solution, _| solution.support().len().abs_diff(7) as f64)
+        .unwrap();
     assert_eq!(by_size.minimum().setting, 7.0);
 
     let (path, gaussian) = (&validation.path, Likelihood::gaussian(120));
     assert_eq!(path.choose(Criterion::ExtendedBic(1.0), gaussian).unwrap().setting, 3.0);
-    let (rss, third) = (path.points[3].solution.objective, |criterion, likelihood| path.criterion(criterion, likelihood).unwrap()[3]);
+    let (rss, third) =
+        (path.points[3].solution.objective, |criterion, likelihood| path.criterion(criterion, likelihood).unwrap()[3]);
     close(third(Criterion::Aic, Likelihood::negative_log(120)), 2.0 * rss + 8.0);
     close(third(Criterion::Bic, gaussian), 120.0 * (rss / 120.0).ln() + 4.0 * 120f64.ln());
     close(third(Criterion::ExtendedBic(0.5), gaussian) - third(Criterion::Bic, gaussian), 2300f64.ln());
@@ -104,7 +113,8 @@ fn a_stored_path_comes_back_whole_and_starts_a_solve() {
     let back: Path = serde_json::from_str(&text).unwrap();
     assert_eq!(back, path);
     close(back.points[1].solution.multiplier("payout").unwrap(), 0.5);
-    let started = Solver::new().start(&back.points[1].solution).time_limit(std::time::Duration::ZERO).solve(&problem).unwrap();
+    let started =
+        Solver::new().start(&back.points[1].solution).time_limit(std::time::Duration::ZERO).solve(&problem).unwrap();
     assert!(started.objective <= back.points[1].solution.objective + 2.0 + 1e-12);
     let damaged = |from: &str, to: &str| serde_json::from_str::<Path>(&text.replace(from, to)).unwrap_err().to_string();
     assert!(damaged("\"format\":1", "\"format\":2").contains("format 2"));
@@ -116,7 +126,10 @@ fn a_stored_path_comes_back_whole_and_starts_a_solve() {
 fn format_one_stays_readable() {
     let stored: Path = serde_json::from_str(include_str!("../stored/path-format-1.json")).unwrap();
     let last = &stored.points[1].solution;
-    assert_eq!((stored.knob, &stored.infeasible[..], last.support(), last.name(1)), (Knob::Limit, &[0.0][..], &[0, 1][..], "gold".into()));
+    assert_eq!(
+        (stored.knob, &stored.infeasible[..], last.support(), last.name(1)),
+        (Knob::Limit, &[0.0][..], &[0, 1][..], "gold".into())
+    );
     close(last.variable::<DVector<f64>>("x").unwrap()[0], 0.25);
     close(last.multiplier("payout").unwrap(), 0.5);
 }

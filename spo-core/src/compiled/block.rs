@@ -202,7 +202,7 @@ impl Block {
         let work =
             on.len().min(self.columns.len()) * (self.matrix.values().len() / self.matrix.ncols() + 1) * (width + 3);
         match self.matrix.view() {
-            View::Dense(dense) => in_chunks(out, width * (16384 / len.max(1)).max(32), work, |start, out| {
+            View::Dense(dense) => in_chunks(out, width * (16384 / len.max(1)).max(16), work, |start, out| {
                 let start = start / width;
                 let outputs = on[start..][..out.len() / width].iter().enumerate();
                 let lanes =

@@ -136,7 +136,13 @@ mod tests {
         for rows in [1, LANES - 1, LANES, 2 * LANES + 3] {
             let values: Vec<f64> = (0..2 * rows).map(|k| (k % 7) as f64).collect();
             let (mut plain, mut wide) = (vec![f64::NAN; 3 * rows], vec![f64::NAN; 3 * rows]);
-            run_row_by_row(&|z, c, results| results.copy_from_slice(&outputs(array(z), array(c))), [2, 2, 3], &values, &values, &mut plain);
+            run_row_by_row(
+                &|z, c, results| results.copy_from_slice(&outputs(array(z), array(c))),
+                [2, 2, 3],
+                &values,
+                &values,
+                &mut plain,
+            );
             run_rows(&outputs, &values, values.as_chunks().0, &mut wide);
             assert!(plain.iter().zip(&wide).all(|(a, b)| a.to_bits() == b.to_bits()));
         }

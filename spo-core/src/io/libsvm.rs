@@ -47,7 +47,11 @@ impl Libsvm {
             if rows > 0 && label.is_some() == response.is_empty() {
                 return Err(source.error(line, 1, "some rows have a label and some do not"));
             }
-            response.extend(label.map(|label| finite(label.1).map_err(|cause| source.error(line, 1, format!("the label {cause}")))).transpose()?);
+            response.extend(
+                label
+                    .map(|label| finite(label.1).map_err(|cause| source.error(line, 1, format!("the label {cause}"))))
+                    .transpose()?,
+            );
             let start = entries.len();
             for (field, token) in tokens.filter(|token| !token.1.starts_with("qid:")) {
                 let (index, value) = entry(token).map_err(|cause| source.error(line, field, cause))?;
@@ -81,16 +85,26 @@ impl Libsvm {
     fn read_labels(&self, source: Source<'_>, rows: usize) -> Result<Vec<f64>> {
         let path = self.labels.clone().unwrap_or_else(|| source.0.with_extension("labels"));
         if self.labels.is_none() && !path.exists() {
-            return Err(source.error(None, None, format!("the rows have no labels, and there is no {}", path.display())));
+            return Err(source.error(
+                None,
+                None,
+                format!("the rows have no labels, and there is no {}", path.display()),
+            ));
         }
         let (source, text) = (Source(&path), decode(Source(&path), None)?.0);
-        let labels = content_lines(&text, '#').map(|(line, label)| finite(label).map_err(|cause| source.error(line, 1, cause)));
+        let labels =
+            content_lines(&text, '#').map(|(line, label)| finite(label).map_err(|cause| source.error(line, 1, cause)));
         let labels = labels.collect::<Result<Vec<f64>>>()?;
-        if labels.len() == rows { Ok(labels) } else { Err(source.error(None, None, format!("there are {} labels for {rows} rows", labels.len()))) }
+        if labels.len() == rows {
+            Ok(labels)
+        } else {
+            Err(source.error(None, None, format!("there are {} labels for {rows} rows", labels.len())))
+        }
     }
 }
 
 fn entry(token: &str) -> std::result::Result<(usize, f64), String> {
-    let (index, value) = token.split_once(':').ok_or_else(|| format!("{} is not of the form `index:value`", quoted(token)))?;
+    let (index, value) =
+        token.split_once(':').ok_or_else(|| format!("{} is not of the form `index:value`", quoted(token)))?;
     Ok((index.parse().map_err(|_| format!("{} is not a column index", quoted(index)))?, finite(value)?))
 }

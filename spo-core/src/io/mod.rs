@@ -59,7 +59,8 @@ impl Dataset {
 /// The two values of a numeric response, if it has exactly two.
 fn two_values(response: &[f64]) -> Option<[String; 2]> {
     let (low, high) = (response.iter().copied().reduce(f64::min)?, response.iter().copied().reduce(f64::max)?);
-    (low < high && response.iter().all(|&value| value == low || value == high)).then(|| [low, high].map(|value| value.to_string()))
+    (low < high && response.iter().all(|&value| value == low || value == high))
+        .then(|| [low, high].map(|value| value.to_string()))
 }
 
 /// A file, for reading it and for naming it in errors.
@@ -73,7 +74,13 @@ impl Source<'_> {
     }
 
     /// Refuses, before it is allocated, a size that the file claims.
-    fn require(self, bytes: f64, line: impl Into<Option<usize>>, column: impl Into<Option<usize>>, what: impl FnOnce() -> String) -> Result<()> {
+    fn require(
+        self,
+        bytes: f64,
+        line: impl Into<Option<usize>>,
+        column: impl Into<Option<usize>>,
+        what: impl FnOnce() -> String,
+    ) -> Result<()> {
         memory::require(bytes, memory::limit(), what).map_err(|error| self.error(line, column, error.to_string()))
     }
 
@@ -82,7 +89,9 @@ impl Source<'_> {
         use std::io::Read;
         let failure = |error: std::io::Error| self.error(None, None, error.to_string());
         let (file, mut bytes) = (std::fs::File::open(self.0).map_err(failure)?, Vec::new());
-        self.require(file.metadata().map_err(failure)?.len() as f64 * growth as f64, None, None, || "reading it".into())?;
+        self.require(file.metadata().map_err(failure)?.len() as f64 * growth as f64, None, None, || {
+            "reading it".into()
+        })?;
         // A pipe has no length to check beforehand.
         file.take((memory::limit() / growth) as u64 + 1).read_to_end(&mut bytes).map_err(failure)?;
         self.require(bytes.len() as f64 * growth as f64, None, None, || "reading it".into())?;
@@ -101,7 +110,10 @@ fn finite(token: &str) -> std::result::Result<f64, String> {
     let parsed = token.parse().or_else(|_| token.replace('−', "-").replace(['D', 'd'], "e").parse::<f64>());
     match parsed {
         Ok(value) if value.is_finite() => Ok(value),
-        _ if token.contains(',') => Err(format!("{} is not a number; this format takes a decimal point, and spaces between entries", quoted(token))),
+        _ if token.contains(',') => Err(format!(
+            "{} is not a number; this format takes a decimal point, and spaces between entries",
+            quoted(token)
+        )),
         _ => Err(format!("{} is not a finite number", quoted(token))),
     }
 }

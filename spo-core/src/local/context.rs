@@ -3,8 +3,8 @@
 use super::Point;
 use crate::error::Result;
 use crate::memory;
-use crate::numeric::sparse::SparseColumns;
 use crate::numeric::excess;
+use crate::numeric::sparse::SparseColumns;
 use crate::problem::counts::Counts;
 use crate::problem::structure::BYTES_PER_VARIABLE;
 use crate::problem::{Curvature, Evaluator, Problem, Structure};
@@ -36,10 +36,18 @@ pub(crate) struct Context<'a> {
 
 impl<'a> Context<'a> {
     /// `evaluator` must be the problem's.
-    pub fn new(problem: &'a dyn Problem, counts: &'a Counts, watch: &'a Watch, memory_limit: usize, evaluator: &mut dyn Evaluator) -> Result<Self> {
+    pub fn new(
+        problem: &'a dyn Problem,
+        counts: &'a Counts,
+        watch: &'a Watch,
+        memory_limit: usize,
+        evaluator: &mut dyn Evaluator,
+    ) -> Result<Self> {
         let structure = problem.structure();
         let (n, m) = (structure.variable_count(), structure.constraint_count());
-        memory::require(BYTES_PER_VARIABLE * (n + m) as f64, memory_limit, || format!("a solve with {n} variables and {m} constraints"))?;
+        memory::require(BYTES_PER_VARIABLE * (n + m) as f64, memory_limit, || {
+            format!("a solve with {n} variables and {m} constraints")
+        })?;
         evaluator.prepare(memory_limit)?;
         let (mut always, mut optional) = (Vec::new(), Vec::with_capacity(n));
         for j in (0..n).filter(|&j| structure.lower[j] != 0.0 || structure.upper[j] != 0.0) {

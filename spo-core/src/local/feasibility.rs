@@ -53,9 +53,12 @@ impl Measured {
     pub fn worst(&self, context: &Context<'_>, point: &Point) -> Option<(String, f64)> {
         let structure = context.structure;
         let bound = point.entries().find(|&(j, value)| structure.clamp(j, value) != value);
-        let bound = bound.map(|(j, value)| (format!("the bounds of {}", structure.variable_name(j)), (structure.clamp(j, value) - value).abs()));
+        let bound = bound.map(|(j, value)| {
+            (format!("the bounds of {}", structure.variable_name(j)), (structure.clamp(j, value) - value).abs())
+        });
         let limits = context.counts.limits.iter().zip(&self.used).filter(|(limit, used)| !limit.admits(**used));
-        let limit = limits.map(|(limit, used)| (limit.name.clone(), used - limit.cap)).max_by(|a, b| a.1.total_cmp(&b.1));
+        let limit =
+            limits.map(|(limit, used)| (limit.name.clone(), used - limit.cap)).max_by(|a, b| a.1.total_cmp(&b.1));
         let rows = self.rows.iter().enumerate().map(|(i, &value)| (i, context.excess(i, value).abs()));
         let violated = rows.filter(|&(i, excess)| excess > TOLERANCE * self.scales[i]);
         let row = violated.max_by(|a, b| (a.1 * context.row_weights[a.0]).total_cmp(&(b.1 * context.row_weights[b.0])));
@@ -66,7 +69,10 @@ impl Measured {
     pub fn check(&self, context: &Context<'_>, point: &Point, proved: bool, cause: &'static str) -> Result<()> {
         let dense = || point.dense(context.structure.variable_count());
         if let Some(i) = self.rows.iter().position(|value| !value.is_finite()) {
-            return Err(Error::Undefined { function: format!("the constraint `{}`", context.structure.constraint_name(i)), point: dense() });
+            return Err(Error::Undefined {
+                function: format!("the constraint `{}`", context.structure.constraint_name(i)),
+                point: dense(),
+            });
         }
         if let Some((constraint, violation)) = self.worst(context, point) {
             return Err(Error::Infeasible { constraint, violation, point: dense(), proved, cause });

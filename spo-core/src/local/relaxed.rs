@@ -72,11 +72,21 @@ impl Relaxation {
     pub fn terms(&self, j: usize, x: f64) -> [f64; 3] {
         let Envelope { slope, ridge, knee } = self.envelopes[j][usize::from(self.is_positive[j])];
         let (within, sign) = (x.abs().min(knee), if x > 0.0 || x == 0.0 && self.is_positive[j] { 1.0 } else { -1.0 });
-        [within * (slope - 0.5 * ridge * within), sign * (slope - ridge * within), if x.abs() < knee { -ridge } else { 0.0 }]
+        [
+            within * (slope - 0.5 * ridge * within),
+            sign * (slope - ridge * within),
+            if x.abs() < knee { -ridge } else { 0.0 },
+        ]
     }
 
     /// Minimises the relaxed objective from `point`, letting in any of `candidates`. All others stay zero.
-    pub fn solve(&mut self, restricted: &mut Restricted<'_>, point: &mut Point, candidates: &[usize], request: &Request<'_>) -> Result<Exit> {
+    pub fn solve(
+        &mut self,
+        restricted: &mut Restricted<'_>,
+        point: &mut Point,
+        candidates: &[usize],
+        request: &Request<'_>,
+    ) -> Result<Exit> {
         let context = restricted.context;
         self.is_positive.resize(self.envelopes.len(), true);
         self.is_inside.resize(self.envelopes.len(), false);

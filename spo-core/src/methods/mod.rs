@@ -51,5 +51,8 @@ impl Outcome {
 
 /// The status of a solve that the watch has stopped.
 pub(crate) fn interruption(context: &Context<'_>) -> Option<Status> {
-    context.watch.should_stop().then(|| if context.watch.is_cancelled() { Status::Cancelled } else { Status::TimeLimit })
+    context
+        .watch
+        .should_stop()
+        .then(|| if context.watch.is_cancelled() { Status::Cancelled } else { Status::TimeLimit })
 }

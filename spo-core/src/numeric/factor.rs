@@ -87,16 +87,27 @@ impl Symmetric {
         let matrix = MatMut::from_column_major_slice_mut(&mut self.values, n, n);
         if positive == n {
             self.kind = Kind::Definite;
-            let stack = self.arena.stack(llt::factor::cholesky_in_place_scratch::<f64>(n, Par::Seq, Default::default()));
-            let outcome = llt::factor::cholesky_in_place(matrix, Default::default(), Par::Seq, stack, Default::default());
+            let stack =
+                self.arena.stack(llt::factor::cholesky_in_place_scratch::<f64>(n, Par::Seq, Default::default()));
+            let outcome =
+                llt::factor::cholesky_in_place(matrix, Default::default(), Par::Seq, stack, Default::default());
             return outcome.is_ok() && self.values.iter().step_by(n + 1).all(|root| root * root > LEAST_PIVOT);
         }
         self.kind = Kind::Indefinite;
         refill(&mut self.subdiagonal, n, 0.0);
         self.permutation.iter_mut().for_each(|order| refill(order, n, 0));
         let ([forward, inverse], subdiagonal) = (&mut self.permutation, ColMut::from_slice_mut(&mut self.subdiagonal));
-        let stack = self.arena.stack(lblt::factor::cholesky_in_place_scratch::<usize, f64>(n, Par::Seq, Default::default()));
-        lblt::factor::cholesky_in_place(matrix, subdiagonal.as_diagonal_mut(), forward, inverse, Par::Seq, stack, Default::default());
+        let stack =
+            self.arena.stack(lblt::factor::cholesky_in_place_scratch::<usize, f64>(n, Par::Seq, Default::default()));
+        lblt::factor::cholesky_in_place(
+            matrix,
+            subdiagonal.as_diagonal_mut(),
+            forward,
+            inverse,
+            Par::Seq,
+            stack,
+            Default::default(),
+        );
         let (mut k, mut found) = (0, 0);
         while k < n {
             // Bunch and Kaufman choose a 2 × 2 pivot only if it has one eigenvalue of each sign.
@@ -113,20 +124,34 @@ impl Symmetric {
     /// Factors the upper triangle without pivoting, which is stable only for a regularised KKT matrix.
     ///
     /// Returns the inertia's verdict, or the bytes needed if they exceed `memory_limit`.
-    pub fn factor_sparse(&mut self, size: usize, upper: &[(usize, usize, f64)], positive: usize, memory_limit: usize) -> Result<bool, f64> {
+    pub fn factor_sparse(
+        &mut self,
+        size: usize,
+        upper: &[(usize, usize, f64)],
+        positive: usize,
+        memory_limit: usize,
+    ) -> Result<bool, f64> {
         (self.kind, self.size) = (Kind::Sparse, size);
         let matrix = Compressed::new(size, upper, &mut self.columns);
         if (&matrix.0, &matrix.1) != (&self.upper.0, &self.upper.1) {
-            let params = sparse::CholeskySymbolicParams { supernodal_flop_ratio_threshold: SupernodalThreshold::FORCE_SIMPLICIAL, ..Default::default() };
-            self.symbolic = sparse::factorize_symbolic_cholesky(matrix.view().symbolic(), Side::Upper, Default::default(), params).ok();
+            let params = sparse::CholeskySymbolicParams {
+                supernodal_flop_ratio_threshold: SupernodalThreshold::FORCE_SIMPLICIAL,
+                ..Default::default()
+            };
+            self.symbolic =
+                sparse::factorize_symbolic_cholesky(matrix.view().symbolic(), Side::Upper, Default::default(), params)
+                    .ok();
         }
         self.upper = matrix;
-        let needed = self.symbolic.as_ref().map_or(8.0 * (size as f64).powi(2), |symbolic| 16.0 * symbolic.len_val() as f64);
+        let needed =
+            self.symbolic.as_ref().map_or(8.0 * (size as f64).powi(2), |symbolic| 16.0 * symbolic.len_val() as f64);
         let symbolic = self.symbolic.as_ref().filter(|_| needed <= memory_limit as f64).ok_or(needed)?;
         refill(&mut self.values, symbolic.len_val(), 0.0);
         let stack = self.arena.stack(symbolic.factorize_numeric_ldlt_scratch::<f64>(Par::Seq, Default::default()));
         let (matrix, plain) = (self.upper.view(), Default::default());
-        let is_factored = symbolic.factorize_numeric_ldlt(&mut self.values, matrix, Side::Upper, plain, Par::Seq, stack, Default::default()).is_ok();
+        let is_factored = symbolic
+            .factorize_numeric_ldlt(&mut self.values, matrix, Side::Upper, plain, Par::Seq, stack, Default::default())
+            .is_ok();
         let SymbolicCholeskyRaw::Simplicial(pattern) = symbolic.raw() else { return Ok(false) };
         let pivots = pattern.col_ptr()[..size].iter().map(|&start| self.values[start]);
         Ok(is_factored && pivots.clone().all(f64::is_finite) && pivots.filter(|&pivot| pivot > 0.0).count() == positive)
@@ -173,8 +198,19 @@ impl Symmetric {
         if self.kind == Kind::Definite {
             return llt::solve::solve_in_place(factors, rhs, Par::Seq, stack);
         }
-        let (order, subdiagonal) = (PermRef::new_checked(&self.permutation[0], &self.permutation[1], n), ColRef::from_slice(&self.subdiagonal));
-        lblt::solve::solve_in_place(factors, factors.diagonal(), subdiagonal.as_diagonal(), order, rhs, Par::Seq, stack);
+        let (order, subdiagonal) = (
+            PermRef::new_checked(&self.permutation[0], &self.permutation[1], n),
+            ColRef::from_slice(&self.subdiagonal),
+        );
+        lblt::solve::solve_in_place(
+            factors,
+            factors.diagonal(),
+            subdiagonal.as_diagonal(),
+            order,
+            rhs,
+            Par::Seq,
+            stack,
+        );
     }
 }
 
@@ -200,9 +236,18 @@ impl General {
         self.permutation.iter_mut().for_each(|order| refill(order, n, 0));
         let need = lu::factor::lu_in_place_scratch::<usize, f64>(n, n, Par::Seq, Default::default());
         let stack = self.arena.stack(need.or(lu::solve::solve_in_place_scratch::<usize, f64>(n, 1, Par::Seq)));
-        let ([forward, inverse], mut matrix) = (&mut self.permutation, MatMut::from_column_major_slice_mut(&mut self.values, n, n));
-        let (_, order) = lu::factor::lu_in_place(matrix.as_mut(), forward, inverse, Par::Seq, stack, Default::default());
-        lu::solve::solve_in_place(matrix.as_ref(), matrix.as_ref(), order, MatMut::from_column_major_slice_mut(rhs, n, 1), Par::Seq, stack);
+        let ([forward, inverse], mut matrix) =
+            (&mut self.permutation, MatMut::from_column_major_slice_mut(&mut self.values, n, n));
+        let (_, order) =
+            lu::factor::lu_in_place(matrix.as_mut(), forward, inverse, Par::Seq, stack, Default::default());
+        lu::solve::solve_in_place(
+            matrix.as_ref(),
+            matrix.as_ref(),
+            order,
+            MatMut::from_column_major_slice_mut(rhs, n, 1),
+            Par::Seq,
+            stack,
+        );
         rhs.iter().all(|x| x.is_finite())
     }
 

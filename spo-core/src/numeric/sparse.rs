@@ -69,7 +69,8 @@ impl SparseColumns {
     /// The matrix with this many rows. Repeated positions add up.
     pub(crate) fn into_matrix(mut self, height: usize) -> nalgebra_sparse::CscMatrix<f64> {
         let (offsets, rows, values) = self.compress();
-        nalgebra_sparse::CscMatrix::try_from_csc_data(height, self.width(), offsets, rows, values).expect("compressed columns are sorted and in range")
+        nalgebra_sparse::CscMatrix::try_from_csc_data(height, self.width(), offsets, rows, values)
+            .expect("compressed columns are sorted and in range")
     }
 
     /// Compressed columns with sorted rows and repeated positions added up: offsets, rows and values.

@@ -59,7 +59,11 @@ impl Curvature {
 
     /// The curvature of a sum.
     pub(crate) fn plus(self, other: Self) -> Self {
-        Self { degree: self.degree.max(other.degree), convex: self.convex & other.convex, concave: self.concave & other.concave }
+        Self {
+            degree: self.degree.max(other.degree),
+            convex: self.convex & other.convex,
+            concave: self.concave & other.concave,
+        }
     }
 
     /// The curvature after multiplying by `sign`.

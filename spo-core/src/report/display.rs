@@ -37,7 +37,9 @@ fn some_of(names: &[String]) -> String {
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let violated: Vec<String> = self.constraints.iter().filter(|c| !c.holds).map(|c| c.name.clone()).collect();
-        let labelled = |label: &str, names: &[String]| if names.is_empty() { String::new() } else { format!("{label} {}", some_of(names)) };
+        let labelled = |label: &str, names: &[String]| {
+            if names.is_empty() { String::new() } else { format!("{label} {}", some_of(names)) }
+        };
         let mut conditions = Table::new(&["condition", "verdict", "detail"], 0b111);
         let rows = [
             ("feasible", self.feasible, labelled("violated:", &violated)),
@@ -54,7 +56,11 @@ impl fmt::Display for Report {
         listed.sort_by_key(|constraint| constraint.holds);
         let mut active = Table::new(&["active constraint", "violation", "multiplier"], 1);
         for c in listed.iter().take(MOST_LISTED) {
-            active.row([c.name.clone(), number(if c.holds { 0.0 } else { c.violation }), c.multiplier.map(number).unwrap_or_default()]);
+            active.row([
+                c.name.clone(),
+                number(if c.holds { 0.0 } else { c.violation }),
+                c.multiplier.map(number).unwrap_or_default(),
+            ]);
         }
         if listed.len() > MOST_LISTED {
             active.row([format!("… {} more", listed.len() - MOST_LISTED), String::new(), String::new()]);
@@ -65,6 +71,9 @@ impl fmt::Display for Report {
             let name = parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join(", ");
             moves.row([name, number(found.change), if found.improves { "better" } else { "" }.into()]);
         }
-        [(listed.is_empty(), active), (self.moves.is_empty(), moves)].iter().filter(|part| !part.0).try_for_each(|part| write!(f, "\n\n{}", part.1))
+        [(listed.is_empty(), active), (self.moves.is_empty(), moves)]
+            .iter()
+            .filter(|part| !part.0)
+            .try_for_each(|part| write!(f, "\n\n{}", part.1))
     }
 }

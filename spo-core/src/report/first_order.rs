@@ -37,10 +37,16 @@ pub(crate) struct FirstOrder {
 
 impl FirstOrder {
     /// The evaluator must be at the point.
-    pub fn new(context: &Context<'_>, evaluator: &mut dyn Evaluator, point: &Point, measured: &Measured) -> Result<Self> {
+    pub fn new(
+        context: &Context<'_>,
+        evaluator: &mut dyn Evaluator,
+        point: &Point,
+        measured: &Measured,
+    ) -> Result<Self> {
         let (n, m) = (point.values.len(), measured.rows.len());
         let mut model = Subproblem::default();
-        (model.gradient, model.damping, model.rows, model.prior) = (vec![0.0; n], vec![0.0; n], vec![0.0; m], vec![0.0; m]);
+        (model.gradient, model.damping, model.rows, model.prior) =
+            (vec![0.0; n], vec![0.0; n], vec![0.0; m], vec![0.0; m]);
         let sides = sides(context, point, measured);
         let size = n.max(sides.iter().flatten().count());
         memory::require(400.0 * (size as f64).powi(2), context.memory_limit, || format!("a report on {n} nonzeros"))?;
@@ -61,7 +67,15 @@ impl FirstOrder {
         let scales = DVector::from_column_slice(&model.scales[..n]);
         model.hessian.select(DMatrix::from_diagonal(&scales.map(|scale| 1.0 / scale / scale)).as_slice(), n, 0..n);
         let open = |is_open: bool, infinity: f64| if is_open { infinity } else { 0.0 };
-        model.bounds = sides.iter().map(|side| [open(side.is_none_or(|s| s > 0.0), f64::NEG_INFINITY), open(side.is_none_or(|s| s < 0.0), f64::INFINITY)]).collect();
+        model.bounds = sides
+            .iter()
+            .map(|side| {
+                [
+                    open(side.is_none_or(|s| s > 0.0), f64::NEG_INFINITY),
+                    open(side.is_none_or(|s| s < 0.0), f64::INFINITY),
+                ]
+            })
+            .collect();
         model.guess_sides();
         if !model.solve(context)? {
             return Err(Error::Usage("the multipliers at the point overflow".into()));
@@ -71,15 +85,24 @@ impl FirstOrder {
         evaluator.hessian(&point.variables, &point.variables, hessian.as_mut_slice());
 
         // Each entry of the gradient is judged beside the terms that cancel in it.
-        let pulls = jacobian.abs().tr_mul(&DVector::from_column_slice(&multipliers).abs()) + hessian.abs() * DVector::from_column_slice(&point.values).abs();
-        let sizes = DVector::from_fn(n, |k, _| model.gradient[k].abs() + pulls[k] + hessian[(k, k)].abs().sqrt() * measured.smooth.abs().sqrt() + 1e-6 * hessian[(k, k)].abs());
+        let pulls = jacobian.abs().tr_mul(&DVector::from_column_slice(&multipliers).abs())
+            + hessian.abs() * DVector::from_column_slice(&point.values).abs();
+        let sizes = DVector::from_fn(n, |k, _| {
+            model.gradient[k].abs()
+                + pulls[k]
+                + hessian[(k, k)].abs().sqrt() * measured.smooth.abs().sqrt()
+                + 1e-6 * hessian[(k, k)].abs()
+        });
         let residuals = DVector::from_fn(n, |k, _| model.levels[k] / scales[k] / scales[k]);
         let largest = sizes.component_mul(&scales).amax();
         let active = sides.iter().enumerate().filter_map(|(index, side)| {
             let (side, multiplier) = ((*side)?, model.multipliers[index]);
             let (name, gradient) = match index.checked_sub(n) {
                 Some(i) => (context.structure.constraint_name(i), jacobian.row(i).transpose()),
-                None => (bound_name(context, point.variables[index], side), DVector::from_fn(n, |k, _| f64::from(k == index))),
+                None => (
+                    bound_name(context, point.variables[index], side),
+                    DVector::from_fn(n, |k, _| f64::from(k == index)),
+                ),
             };
             let is_strong = side == 0.0 || multiplier.abs() * gradient.component_mul(&scales).amax() > SMALL * largest;
             Some(Active { index, name, side, multiplier, is_strong, gradient })
@@ -92,7 +115,8 @@ impl FirstOrder {
     ///
     /// A sign bound on a zero entry is not among the active constraints: as in T_C, it only keeps the entry at zero.
     pub fn dependent(&self) -> Vec<usize> {
-        let columns: Vec<DVector<f64>> = self.active.iter().map(|active| unit(active.gradient.component_mul(&self.scales))).collect();
+        let columns: Vec<DVector<f64>> =
+            self.active.iter().map(|active| unit(active.gradient.component_mul(&self.scales))).collect();
         let combinations = null_space(&DMatrix::from_fn(self.scales.len(), columns.len(), |k, a| columns[a][k]));
         (0..columns.len()).filter(|&a| combinations.row(a).norm() > 1e-5).collect()
     }
@@ -107,8 +131,11 @@ fn sides(context: &Context<'_>, point: &Point, measured: &Measured) -> Vec<Optio
         (true, false) => Some(-1.0),
         (false, is_upper) => is_upper.then_some(1.0),
     };
-    let variables = point.entries().map(|(j, x)| side(x, structure.lower[j], structure.upper[j], 0.1 * SMALL * x.abs()));
-    let rows = measured.rows.iter().enumerate().map(|(i, &value)| side(value, structure.row_lower[i], structure.row_upper[i], 0.1 * SMALL * measured.scales[i]));
+    let variables =
+        point.entries().map(|(j, x)| side(x, structure.lower[j], structure.upper[j], 0.1 * SMALL * x.abs()));
+    let rows = measured.rows.iter().enumerate().map(|(i, &value)| {
+        side(value, structure.row_lower[i], structure.row_upper[i], 0.1 * SMALL * measured.scales[i])
+    });
     variables.chain(rows).collect()
 }
 
@@ -133,7 +160,8 @@ pub(super) fn null_space(matrix: &DMatrix<f64>) -> DMatrix<f64> {
         return DMatrix::identity(n, n);
     }
     // Zero rows make the matrix at least square, so that the thin decomposition has every right singular vector.
-    let padded = faer::Mat::from_fn(matrix.nrows().max(n), n, |i, j| if i < matrix.nrows() { matrix[(i, j)] } else { 0.0 });
+    let padded =
+        faer::Mat::from_fn(matrix.nrows().max(n), n, |i, j| if i < matrix.nrows() { matrix[(i, j)] } else { 0.0 });
     let Ok(svd) = padded.thin_svd() else { return DMatrix::identity(n, n) };
     let rank = (0..n).take_while(|&k| svd.S()[k] > 0.1 * SMALL).count();
     DMatrix::from_fn(n, n - rank, |i, k| svd.V()[(i, rank + k)])

@@ -136,11 +136,13 @@ impl Report {
             let is_feasible = constraints.iter().all(|constraint| constraint.holds);
             let stationary = Verdict::of(is_feasible && first.is_stationary);
             let dependent: Vec<String> = first.dependent().into_iter().map(|k| first.active[k].name.clone()).collect();
-            let [necessary, sufficient, strong_sufficient] = second_order::examine(&first, &point, x.len(), stationary == Verdict::Holds);
+            let [necessary, sufficient, strong_sufficient] =
+                second_order::examine(&first, &point, x.len(), stationary == Verdict::Holds);
             let (sign, total) = (context.structure.sign(), measured.smooth + measured.price);
             let unmet: f64 = constraints.iter().filter(|c| c.multiplier.is_some()).map(|c| c.violation.powi(2)).sum();
             let names = |variables: &[usize]| variables.iter().map(|&j| context.structure.variable_name(j)).collect();
-            let neighbours = Search::new(restricted, Effort::Thorough, 0, Memory::default()).neighbours(context.point_at(x.as_slice()))?;
+            let neighbours = Search::new(restricted, Effort::Thorough, 0, Memory::default())
+                .neighbours(context.point_at(x.as_slice()))?;
             let moves = neighbours.into_iter().map(|found| Move {
                 dropped: names(&found.leaving),
                 added: names(&found.entering),
@@ -176,7 +178,11 @@ pub(crate) fn examine(restricted: &mut Restricted<'_>, x: &DVector<f64>) -> Resu
     let context = restricted.context;
     context.structure.check_point(x.as_slice(), "the point")?;
     let mut point = Point { multipliers: context.origin().multipliers, ..Point::default() };
-    (0..x.len()).filter(|&j| x[j] != 0.0 || context.always.binary_search(&j).is_ok() || context.structure.nearest_zero(j) != 0.0).for_each(|j| point.push(j, x[j]));
+    (0..x.len())
+        .filter(|&j| {
+            x[j] != 0.0 || context.always.binary_search(&j).is_ok() || context.structure.nearest_zero(j) != 0.0
+        })
+        .for_each(|j| point.push(j, x[j]));
     let measured = Measured::new(context, restricted.evaluator, &point);
     if !measured.rows.iter().chain([&measured.smooth]).all(|value| value.is_finite()) {
         return Err(Error::Usage("the model is NaN or infinite at the point".into()));
@@ -185,12 +191,24 @@ pub(crate) fn examine(restricted: &mut Restricted<'_>, x: &DVector<f64>) -> Resu
     Ok((point, measured, first))
 }
 
-fn list_constraints(restricted: &Restricted<'_>, point: &Point, measured: &Measured, first: &FirstOrder) -> Vec<Constraint> {
+fn list_constraints(
+    restricted: &Restricted<'_>,
+    point: &Point,
+    measured: &Measured,
+    first: &FirstOrder,
+) -> Vec<Constraint> {
     let (context, n) = (restricted.context, point.values.len());
     let rows = measured.rows.iter().enumerate().map(|(i, &value)| {
         let violation = context.excess(i, value).abs();
-        let (holds, is_active) = (violation <= TOLERANCE * measured.scales[i], first.active.iter().any(|active| active.index == n + i));
-        Constraint { name: context.structure.constraint_name(i), violation, holds, is_active, multiplier: Some(first.multipliers[i]) }
+        let (holds, is_active) =
+            (violation <= TOLERANCE * measured.scales[i], first.active.iter().any(|active| active.index == n + i));
+        Constraint {
+            name: context.structure.constraint_name(i),
+            violation,
+            holds,
+            is_active,
+            multiplier: Some(first.multipliers[i]),
+        }
     });
     let limits = context.counts.limits.iter().zip(&measured.used).map(|(limit, &used)| Constraint {
         name: limit.name.clone(),
@@ -202,7 +220,13 @@ fn list_constraints(restricted: &Restricted<'_>, point: &Point, measured: &Measu
     let bounds = first.active.iter().filter(|active| active.index < n).map(|active| {
         let (j, x) = (point.variables[active.index], point.values[active.index]);
         let violation = (x - context.structure.clamp(j, x)).abs();
-        Constraint { name: active.name.clone(), violation, holds: violation == 0.0, is_active: true, multiplier: Some(active.multiplier.abs()) }
+        Constraint {
+            name: active.name.clone(),
+            violation,
+            holds: violation == 0.0,
+            is_active: true,
+            multiplier: Some(active.multiplier.abs()),
+        }
     });
     rows.chain(limits).chain(bounds).collect()
 }

@@ -25,7 +25,8 @@ struct Geometry<'g> {
 
 impl<'g> Geometry<'g> {
     fn new(first: &'g FirstOrder, scales: DVector<f64>) -> Self {
-        let hessian = DMatrix::from_fn(scales.len(), scales.len(), |i, j| scales[i] * first.hessian[(i, j)] * scales[j]);
+        let hessian =
+            DMatrix::from_fn(scales.len(), scales.len(), |i, j| scales[i] * first.hessian[(i, j)] * scales[j]);
         let (strong, weak) = first.active.iter().partition(|active| active.is_strong);
         Self { hessian, scales, strong, weak }
     }
@@ -47,14 +48,16 @@ impl<'g> Geometry<'g> {
 
     /// The face's least curvature, if its direction or the opposite one lies in the cone.
     fn within_cone(&self, (value, direction): (f64, DVector<f64>)) -> Least {
-        let is_inside = |d: &DVector<f64>| self.weak.iter().all(|active| active.side * self.normal(active).dot(d) <= SMALL);
+        let is_inside =
+            |d: &DVector<f64>| self.weak.iter().all(|active| active.side * self.normal(active).dot(d) <= SMALL);
         [-&direction, direction].into_iter().find(is_inside).map(|direction| (value, direction))
     }
 
     /// The least curvature found on the cone, and whether every face was tried.
     fn on_cone(&self) -> (Least, bool) {
         let count = self.weak.len();
-        let is_complete = count == 0 || count <= MOST_WEAK && f64::from(1 << count) * (self.scales.len() as f64).powi(3) <= MOST_WORK;
+        let is_complete =
+            count == 0 || count <= MOST_WEAK && f64::from(1 << count) * (self.scales.len() as f64).powi(3) <= MOST_WORK;
         let faces: Vec<Least> = match is_complete {
             true => (0..1usize << count).map(|mask| self.on_face(|k| mask >> k & 1 == 1)).collect(),
             false => vec![self.on_face(|_| false), self.on_face(|_| true)],
@@ -66,19 +69,31 @@ impl<'g> Geometry<'g> {
 /// The necessary condition, SP-SOSC and strong SP-SOSC. Verdicts come from scaled variables, and figures from the user's.
 pub(super) fn examine(first: &FirstOrder, point: &Point, len: usize, is_stationary: bool) -> [SecondOrder; 3] {
     if !is_stationary {
-        return std::array::from_fn(|_| SecondOrder { verdict: Verdict::NotApplicable, smallest_eigenvalue: None, direction: None });
+        return std::array::from_fn(|_| SecondOrder {
+            verdict: Verdict::NotApplicable,
+            smallest_eigenvalue: None,
+            direction: None,
+        });
     }
     let (scaled, plain) = (Geometry::new(first, first.scales.clone()), Geometry::new(first, first.scales.map(|_| 1.0)));
     let rounding = 1e-3 * SMALL * scaled.hessian.amax();
     let (subspace, (cone, is_complete)) = (scaled.on_face(|_| false), scaled.on_cone());
     let passes = |least: &Least, floor: f64| least.as_ref().is_none_or(|least| least.0 > floor);
     let judge = |least: &Least, floor: f64, is_complete: bool, figure: Least| {
-        let verdict = if passes(least, floor) && !is_complete && !passes(&subspace, floor) { Verdict::Undecided } else { Verdict::of(passes(least, floor)) };
+        let verdict = if passes(least, floor) && !is_complete && !passes(&subspace, floor) {
+            Verdict::Undecided
+        } else {
+            Verdict::of(passes(least, floor))
+        };
         let direction = least.as_ref().filter(|_| verdict == Verdict::Fails).map(|least| {
             let values = unit(least.1.component_mul(&first.scales)).data.into();
             Point { variables: point.variables.clone(), values, ..Point::default() }.dense(len)
         });
-        SecondOrder { verdict, smallest_eigenvalue: figure.filter(|_| is_complete || verdict == Verdict::Fails).map(|least| least.0), direction }
+        SecondOrder {
+            verdict,
+            smallest_eigenvalue: figure.filter(|_| is_complete || verdict == Verdict::Fails).map(|least| least.0),
+            direction,
+        }
     };
     let on_plain_cone = plain.on_cone().0;
     [

@@ -46,7 +46,9 @@ impl Path {
             Criterion::Aic => (2.0, 0.0),
             Criterion::Bic => (m.ln(), 0.0),
             Criterion::ExtendedBic(gamma @ 0.0..=1.0) => (m.ln(), gamma),
-            Criterion::ExtendedBic(gamma) => return Err(Error::Usage(format!("γ is {gamma}, but must be from 0 to 1"))),
+            Criterion::ExtendedBic(gamma) => {
+                return Err(Error::Usage(format!("γ is {gamma}, but must be from 0 to 1")));
+            }
         };
         let score = |PathPoint { solution, .. }: &PathPoint| {
             let loss = if solution.details.maximize { -1.0 } else { 1.0 } * solution.smooth_objective();
@@ -54,7 +56,9 @@ impl Path {
                 return Err(Error::Usage(format!("the objective is {loss}, so it is not a sum of squares")));
             }
             let deviance = if likelihood.is_gaussian { m * (loss / m).max(f64::MIN_POSITIVE).ln() } else { 2.0 * loss };
-            let choices: f64 = (0..solution.support().len()).map(|k| (self.candidates.saturating_sub(k) as f64 / (k + 1) as f64).ln()).sum();
+            let choices: f64 = (0..solution.support().len())
+                .map(|k| (self.candidates.saturating_sub(k) as f64 / (k + 1) as f64).ln())
+                .sum();
             Ok(deviance + each * solution.x.iter().filter(|&&x| x != 0.0).count() as f64 + 2.0 * gamma * choices)
         };
         self.points.iter().map(score).collect()
@@ -66,6 +70,9 @@ impl Path {
     /// As for [`criterion`](Self::criterion), and if the path has no points.
     pub fn choose(&self, criterion: Criterion, likelihood: Likelihood) -> Result<&PathPoint> {
         let scored = self.points.iter().zip(self.criterion(criterion, likelihood)?);
-        scored.min_by(|a, b| a.1.total_cmp(&b.1)).map(|best| best.0).ok_or_else(|| Error::Usage("the path has no points".into()))
+        scored
+            .min_by(|a, b| a.1.total_cmp(&b.1))
+            .map(|best| best.0)
+            .ok_or_else(|| Error::Usage("the path has no points".into()))
     }
 }

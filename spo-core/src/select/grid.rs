@@ -68,11 +68,15 @@ impl Dial {
         let (mut counts, groups) = (model.clone(), 0..model.prices.len());
         let highest = model.prices.iter().fold(0.0, |highest: f64, &price| highest.max(price));
         if !model.mentioned.contains(&true) {
-            return Err(Error::Unsupported("a path needs a model with a count, such as `rho * l0(x)` or `l0(x) <= k`".into()));
+            return Err(Error::Unsupported(
+                "a path needs a model with a count, such as `rho * l0(x)` or `l0(x) <= k`".into(),
+            ));
         }
         if model.limits.len() > 1 && (knob == Knob::Limit || highest == 0.0) {
             let problem = format!("the model has {} limits, and a path cannot tell which to vary", model.limits.len());
-            return Err(Error::Unsupported(format!("{problem}; give it a price and vary that, or loop over its setter")));
+            return Err(Error::Unsupported(format!(
+                "{problem}; give it a price and vary that, or loop over its setter"
+            )));
         }
         let unit_prices = match (knob, &model.limits[..]) {
             (Knob::Price, _) if highest > 0.0 => model.prices.iter().map(|price| price / highest).collect(),
@@ -85,7 +89,9 @@ impl Dial {
             (Knob::Limit, []) => {
                 counts.prices.fill(0.0);
                 counts.limits.push(Limit { name: "the path's limit".into(), cap: 0.0 });
-                counts.weights.gather(groups.len(), groups.filter(|&group| model.mentioned[group]).map(|group| (0, group, 1.0)));
+                counts
+                    .weights
+                    .gather(groups.len(), groups.filter(|&group| model.mentioned[group]).map(|group| (0, group, 1.0)));
                 Vec::new()
             }
             (Knob::Limit, _) => Vec::new(),
@@ -102,6 +108,10 @@ impl Dial {
 
     /// What a support weighs at a price of one.
     pub fn weight(&self, support: &[usize]) -> f64 {
-        self.counts.groups_on(support.iter().copied()).into_iter().map(|group| self.unit_prices.get(group).unwrap_or(&1.0)).sum()
+        self.counts
+            .groups_on(support.iter().copied())
+            .into_iter()
+            .map(|group| self.unit_prices.get(group).unwrap_or(&1.0))
+            .sum()
     }
 }

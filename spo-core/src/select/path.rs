@@ -60,15 +60,28 @@ impl fmt::Display for Path {
         for PathPoint { setting, solution } in &self.points {
             let support = std::mem::replace(&mut before, solution.support());
             let only = |sign: char, these: &[usize], those: &[usize]| -> Vec<String> {
-                these.iter().filter(|j| those.binary_search(j).is_err()).map(|&j| format!("{sign}{}", solution.name(j))).collect()
+                these
+                    .iter()
+                    .filter(|j| those.binary_search(j).is_err())
+                    .map(|&j| format!("{sign}{}", solution.name(j)))
+                    .collect()
             };
             let changes = [only('+', before, support), only('-', support, before)].concat();
             let more = if changes.len() > 6 { format!(" and {} more", changes.len() - 6) } else { String::new() };
-            table.row([number(*setting), before.len().to_string(), number(solution.smooth_objective()), changes[..changes.len().min(6)].join(" ") + &more]);
+            table.row([
+                number(*setting),
+                before.len().to_string(),
+                number(solution.smooth_objective()),
+                changes[..changes.len().min(6)].join(" ") + &more,
+            ]);
         }
         write!(f, "{table}")?;
         let infeasible: Vec<String> = self.infeasible.iter().copied().map(number).collect();
-        if infeasible.is_empty() { Ok(()) } else { write!(f, "\nno feasible point for {} {}", self.heading(), infeasible.join(", ")) }
+        if infeasible.is_empty() {
+            Ok(())
+        } else {
+            write!(f, "\nno feasible point for {} {}", self.heading(), infeasible.join(", "))
+        }
     }
 }
 
@@ -96,16 +109,23 @@ pub(super) fn resolve(solver: &Solver, problem: &dyn Problem, grid: &Grid, watch
         (Choice::Given(knob, settings), _) => (*knob, settings.clone()),
         (Choice::Auto, [limit]) => {
             let total: f64 = counts.weights.entries().iter().map(|entry| entry.1).sum();
-            (Knob::Limit, (0..=(limit.cap.min(total.ceil()) as usize).min(MOST_POINTS)).map(|limit| limit as f64).collect())
+            (
+                Knob::Limit,
+                (0..=(limit.cap.min(total.ceil()) as usize).min(MOST_POINTS)).map(|limit| limit as f64).collect(),
+            )
         }
         (Choice::Auto, _) => (Knob::Price, choose_prices(solver, problem, 30, watch)?),
-        (&Choice::Prices(count), _) => (Knob::Price, choose_prices(solver, problem, count.min(MOST_POINTS + 1), watch)?),
+        (&Choice::Prices(count), _) => {
+            (Knob::Price, choose_prices(solver, problem, count.min(MOST_POINTS + 1), watch)?)
+        }
     };
     if !(1..=MOST_POINTS).contains(&settings.len()) {
         return Err(Error::Usage(format!("a grid must have from 1 to {MOST_POINTS} settings")));
     }
     match settings.iter().find(|setting| !(setting.is_finite() && **setting >= 0.0)) {
-        Some(price) => Err(Error::Usage(format!("the grid has the price {price}; a price must be finite and at least 0"))),
+        Some(price) => {
+            Err(Error::Usage(format!("the grid has the price {price}; a price must be finite and at least 0")))
+        }
         None => Ok((knob, settings)),
     }
 }
@@ -145,11 +165,25 @@ struct Tracer<'t> {
 }
 
 impl<'t> Tracer<'t> {
-    fn new(solver: &'t Solver, problem: &'t dyn Problem, knob: Knob, evaluator: &'t mut dyn Evaluator, watch: &Watch) -> Result<Self> {
+    fn new(
+        solver: &'t Solver,
+        problem: &'t dyn Problem,
+        knob: Knob,
+        evaluator: &'t mut dyn Evaluator,
+        watch: &Watch,
+    ) -> Result<Self> {
         let dial = Dial::new(&problem.structure().counts, knob)?;
         let is_counted = |&j: &usize| dial.counts.groups_of(j).any(|group| dial.counts.mentioned[group]);
         let candidates = (0..problem.structure().variable_count()).filter(is_counted).count();
-        Ok(Self { solver, problem, evaluator, watch: watch.within("path", 0, 1), dial, memory: Memory::default(), candidates })
+        Ok(Self {
+            solver,
+            problem,
+            evaluator,
+            watch: watch.within("path", 0, 1),
+            dial,
+            memory: Memory::default(),
+            candidates,
+        })
     }
 
     fn solve(&mut self, setting: f64, from: Option<&Solution>, warm: fn(Point) -> Start) -> Result<Solution> {
@@ -173,14 +207,24 @@ impl<'t> Tracer<'t> {
     }
 }
 
-pub(super) fn trace(solver: &Solver, problem: &dyn Problem, knob: Knob, settings: &[f64], watch: &Watch) -> Result<Path> {
+pub(super) fn trace(
+    solver: &Solver,
+    problem: &dyn Problem,
+    knob: Knob,
+    settings: &[f64],
+    watch: &Watch,
+) -> Result<Path> {
     let (structure, count) = (problem.structure(), settings.len());
-    memory::require(8.0 * count as f64 * structure.variable_count() as f64, solver.memory(), || format!("a path of {count} points"))?;
+    memory::require(8.0 * count as f64 * structure.variable_count() as f64, solver.memory(), || {
+        format!("a path of {count} points")
+    })?;
     let mut evaluator = problem.evaluator();
     let mut tracer = Tracer::new(solver, problem, knob, &mut *evaluator, watch)?;
     // From the densest setting to the sparsest.
     let mut order: Vec<usize> = (0..count).collect();
-    order.sort_by(|&a, &b| if knob == Knob::Price { settings[a].total_cmp(&settings[b]) } else { settings[b].total_cmp(&settings[a]) });
+    order.sort_by(|&a, &b| {
+        if knob == Knob::Price { settings[a].total_cmp(&settings[b]) } else { settings[b].total_cmp(&settings[a]) }
+    });
     let mut answers: Vec<Option<Solution>> = vec![None; count];
     let (mut failure, mut last) = (None, None);
     let warm = if solver.effort == Effort::Fast { Start::Nearby } else { Start::Warm };
@@ -197,7 +241,11 @@ pub(super) fn trace(solver: &Solver, problem: &dyn Problem, knob: Knob, settings
         pass_back(&mut tracer, settings, &order, &mut answers)?;
     }
     let infeasible = settings.iter().zip(&answers).filter(|entry| entry.1.is_none()).map(|entry| *entry.0).collect();
-    let points: Vec<PathPoint> = settings.iter().zip(answers).filter_map(|(&setting, solution)| Some(PathPoint { setting, solution: solution? })).collect();
+    let points: Vec<PathPoint> = settings
+        .iter()
+        .zip(answers)
+        .filter_map(|(&setting, solution)| Some(PathPoint { setting, solution: solution? }))
+        .collect();
     match failure {
         Some(error) if points.is_empty() => Err(error),
         _ => Ok(Path { knob, points, infeasible, candidates: tracer.candidates }),
@@ -205,7 +253,12 @@ pub(super) fn trace(solver: &Solver, problem: &dyn Problem, knob: Knob, settings
 }
 
 /// Offers each answer to the next denser setting, for which it is feasible too.
-fn pass_back(tracer: &mut Tracer<'_>, settings: &[f64], order: &[usize], answers: &mut [Option<Solution>]) -> Result<()> {
+fn pass_back(
+    tracer: &mut Tracer<'_>,
+    settings: &[f64],
+    order: &[usize],
+    answers: &mut [Option<Solution>],
+) -> Result<()> {
     let (sign, mut has_improved) = (tracer.problem.structure().sign(), false);
     for pair in order.windows(2) {
         let Some(sparser) = &answers[pair[0]] else { continue };

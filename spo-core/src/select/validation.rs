@@ -47,19 +47,27 @@ impl CrossValidation {
     /// The rows that each fold holds out.
     pub fn split(&self) -> Result<Vec<Vec<usize>>> {
         if !(2..=self.rows).contains(&self.folds) {
-            return Err(Error::Usage(format!("{} rows cannot make {} folds: it takes at least 2, and a row for each", self.rows, self.folds)));
+            return Err(Error::Usage(format!(
+                "{} rows cannot make {} folds: it takes at least 2, and a row for each",
+                self.rows, self.folds
+            )));
         }
         memory::require(40.0 * self.rows as f64, memory::limit(), || format!("a split of {} rows", self.rows))?;
         let mut order: Vec<usize> = (0..self.rows).collect();
         fastrand::Rng::with_seed(self.seed).shuffle(&mut order);
         match &self.strata {
             Some(labels) if labels.len() != self.rows => {
-                return Err(Error::Usage(format!("there are {} labels to stratify by, but {} rows", labels.len(), self.rows)));
+                return Err(Error::Usage(format!(
+                    "there are {} labels to stratify by, but {} rows",
+                    labels.len(),
+                    self.rows
+                )));
             }
             Some(labels) => order.sort_by(|&a, &b| labels[a].total_cmp(&labels[b])),
             None => {}
         }
-        let mut folds: Vec<Vec<usize>> = (0..self.folds).map(|k| order.iter().skip(k).step_by(self.folds).copied().collect()).collect();
+        let mut folds: Vec<Vec<usize>> =
+            (0..self.folds).map(|k| order.iter().skip(k).step_by(self.folds).copied().collect()).collect();
         folds.iter_mut().for_each(|fold| fold.sort_unstable());
         Ok(folds)
     }
@@ -71,7 +79,12 @@ impl CrossValidation {
     ///
     /// # Errors
     /// If the split is not possible, if `on_rows` fails, and otherwise as for [`Solver::path`].
-    pub fn run<P: Problem>(&self, solver: &Solver, grid: &Grid, on_rows: impl Fn(&[usize]) -> Result<P> + Sync) -> Result<Validation> {
+    pub fn run<P: Problem>(
+        &self,
+        solver: &Solver,
+        grid: &Grid,
+        on_rows: impl Fn(&[usize]) -> Result<P> + Sync,
+    ) -> Result<Validation> {
         self.validate(solver, grid, &on_rows, &|rows, solutions| {
             let held_out = on_rows(rows)?;
             let loss = |solution: &Solution| {
@@ -90,10 +103,18 @@ impl CrossValidation {
         on_rows: impl Fn(&[usize]) -> Result<P> + Sync,
         loss: impl Fn(&Solution, &[usize]) -> f64 + Sync,
     ) -> Result<Validation> {
-        self.validate(solver, grid, &on_rows, &|rows, solutions| Ok(solutions.iter().map(|solution| loss(solution, rows)).collect()))
+        self.validate(solver, grid, &on_rows, &|rows, solutions| {
+            Ok(solutions.iter().map(|solution| loss(solution, rows)).collect())
+        })
     }
 
-    fn validate<P: Problem>(&self, solver: &Solver, grid: &Grid, on_rows: &(dyn Fn(&[usize]) -> Result<P> + Sync), losses: &Losses<'_>) -> Result<Validation> {
+    fn validate<P: Problem>(
+        &self,
+        solver: &Solver,
+        grid: &Grid,
+        on_rows: &(dyn Fn(&[usize]) -> Result<P> + Sync),
+        losses: &Losses<'_>,
+    ) -> Result<Validation> {
         let folds = self.split()?;
         solver.session(|watch| {
             let (finished, everything) = (AtomicUsize::new(0), (0..self.rows).collect::<Vec<_>>());
@@ -105,8 +126,11 @@ impl CrossValidation {
             finished.fetch_add(1, Ordering::Relaxed);
             let settings: Vec<f64> = path.points.iter().map(|point| point.setting).collect();
             let by_fold = folds.par_iter().map(|held_out| {
-                let kept: Vec<usize> = everything.iter().copied().filter(|row| held_out.binary_search(row).is_err()).collect();
-                let found = fold_losses(solver, &on_rows(&kept)?, (knob, &settings), &watch(), |solutions| losses(held_out, solutions));
+                let kept: Vec<usize> =
+                    everything.iter().copied().filter(|row| held_out.binary_search(row).is_err()).collect();
+                let found = fold_losses(solver, &on_rows(&kept)?, (knob, &settings), &watch(), |solutions| {
+                    losses(held_out, solutions)
+                });
                 finished.fetch_add(1, Ordering::Relaxed);
                 found
             });
@@ -152,12 +176,20 @@ impl Validation {
     fn new(path: Path, by_fold: &[Vec<f64>], was_interrupted: bool) -> Result<Self> {
         let (count, points) = (by_fold.len() as f64, 0..path.points.len());
         let mean: Vec<f64> = points.clone().map(|k| by_fold.iter().map(|fold| fold[k] / count).sum()).collect();
-        let spread = |k: usize| (by_fold.iter().map(|fold| (fold[k] - mean[k]).powi(2)).sum::<f64>() / (count - 1.0) / count).sqrt();
-        let standard_error: Vec<f64> = points.clone().map(|k| if mean[k].is_finite() { spread(k) } else { f64::INFINITY }).collect();
+        let spread = |k: usize| {
+            (by_fold.iter().map(|fold| (fold[k] - mean[k]).powi(2)).sum::<f64>() / (count - 1.0) / count).sqrt()
+        };
+        let standard_error: Vec<f64> =
+            points.clone().map(|k| if mean[k].is_finite() { spread(k) } else { f64::INFINITY }).collect();
         let size = |k: usize| if path.knob == Knob::Price { -path.points[k].setting } else { path.points[k].setting };
-        let least = points.clone().filter(|&k| mean[k].is_finite()).min_by(|&a, &b| mean[a].total_cmp(&mean[b]).then(size(a).total_cmp(&size(b))));
+        let least = points
+            .clone()
+            .filter(|&k| mean[k].is_finite())
+            .min_by(|&a, &b| mean[a].total_cmp(&mean[b]).then(size(a).total_cmp(&size(b))));
         let least = least.ok_or_else(|| Error::Usage("no setting has a finite loss on every fold".into()))?;
-        let near = points.filter(|&k| mean[k] <= mean[least] + standard_error[least]).min_by(|&a, &b| size(a).total_cmp(&size(b)));
+        let near = points
+            .filter(|&k| mean[k] <= mean[least] + standard_error[least])
+            .min_by(|&a, &b| size(a).total_cmp(&size(b)));
         Ok(Self { chosen: [least, near.unwrap_or(least)], path, mean, standard_error, was_interrupted })
     }
 
@@ -175,9 +207,22 @@ impl Validation {
 impl fmt::Display for Validation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut table = Table::new(&[self.path.heading(), "nonzeros", "held-out loss", "standard error", ""], 0b10000);
-        for (k, ((point, &mean), &error)) in self.path.points.iter().zip(&self.mean).zip(&self.standard_error).enumerate() {
-            let marks: Vec<&str> = ["minimum", "one standard error"].into_iter().zip(self.chosen).filter(|mark| mark.1 == k).map(|mark| mark.0).collect();
-            table.row([number(point.setting), point.solution.support().len().to_string(), number(mean), number(error), marks.join(", ")]);
+        for (k, ((point, &mean), &error)) in
+            self.path.points.iter().zip(&self.mean).zip(&self.standard_error).enumerate()
+        {
+            let marks: Vec<&str> = ["minimum", "one standard error"]
+                .into_iter()
+                .zip(self.chosen)
+                .filter(|mark| mark.1 == k)
+                .map(|mark| mark.0)
+                .collect();
+            table.row([
+                number(point.setting),
+                point.solution.support().len().to_string(),
+                number(mean),
+                number(error),
+                marks.join(", "),
+            ]);
         }
         write!(f, "{table}{}", if self.was_interrupted { "\nwarning: the work was cut short" } else { "" })
     }

@@ -136,7 +136,7 @@ fn argument_name(params: &[Declaration], k: usize) -> Ident {
 fn param_type(core: &TokenStream, param: &Declaration) -> (TokenStream, Ident) {
     let (kind, scalar) = if param.is_whole { ("whole", quote!(usize)) } else { ("real", quote!(f64)) };
     let (suffix, ty) = match param.sizes.len() {
-        _ if param.broken.is_some() => ("", quote!(impl ::core::marker::Sized)),
+        0 | 1 if param.broken.is_some() => ("", quote!(impl ::core::marker::Sized)),
         0 => ("", quote!(::core::primitive::#scalar)),
         1 => ("_vector", quote!(impl #core::IntoVector<::core::primitive::#scalar>)),
         _ if param.is_whole => ("_matrix", quote!(impl #core::IntoIndexMatrix)),

@@ -51,7 +51,9 @@ impl Graph {
             Op::Or => (0, format!("{} || {}", arg(0, 1), arg(1, 1))),
             Op::Not => (3, format!("!{}", arg(0, 4))),
             Op::Add | Op::WholeAdd => (1, format!("{} + {}", arg(0, 1), arg(1, 1)).replace("+ -", "- ")),
-            Op::Mul | Op::WholeMul if self.as_number(args[0]) == Some(-1.0) || self.as_whole(args[0]) == Some(-1) => (2, format!("-{}", arg(1, 2))),
+            Op::Mul | Op::WholeMul if self.as_number(args[0]) == Some(-1.0) || self.as_whole(args[0]) == Some(-1) => {
+                (2, format!("-{}", arg(1, 2)))
+            }
             Op::Mul | Op::WholeMul => (2, format!("{} * {}", arg(0, 2), arg(1, 2))),
             Op::Div => (2, format!("{} / {}", arg(0, 2), arg(1, 3))),
             Op::Remainder => (2, format!("{} % {}", arg(0, 2), arg(1, 3))),

@@ -22,8 +22,19 @@ impl Jet {
     /// The chain rule, for a function of `inner` with the given value, slopes and bends.
     fn compose(inner: &[Self], value: f64, slopes: &[f64], bend: impl Fn(usize, usize) -> f64) -> Self {
         let all = || 0..inner.len();
-        let second = |i: usize, j: usize| all().map(|k| slopes[k] * inner[k].2[i][j] + all().map(|l| bend(k, l) * inner[k].1[i] * inner[l].1[j]).sum::<f64>()).sum();
-        Self(value, std::array::from_fn(|i| all().map(|k| slopes[k] * inner[k].1[i]).sum()), std::array::from_fn(|i| std::array::from_fn(|j| second(i, j))))
+        let second = |i: usize, j: usize| {
+            all()
+                .map(|k| {
+                    slopes[k] * inner[k].2[i][j]
+                        + all().map(|l| bend(k, l) * inner[k].1[i] * inner[l].1[j]).sum::<f64>()
+                })
+                .sum()
+        };
+        Self(
+            value,
+            std::array::from_fn(|i| all().map(|k| slopes[k] * inner[k].1[i]).sum()),
+            std::array::from_fn(|i| std::array::from_fn(|j| second(i, j))),
+        )
     }
 
     fn map(self, [value, slope, bend]: [f64; 3]) -> Self {
@@ -73,7 +84,12 @@ fn random(rng: &mut Rng, depth: usize) -> Option<(String, Jet)> {
     let constant = |value: f64| Jet(value, Default::default(), Default::default());
     if depth == 0 || rng.f64() < 0.1 {
         let k = rng.usize(..8);
-        return Some([("p".into(), constant(PARAM)), ("1".into(), constant(1.0)), ("0.25".into(), constant(0.25))].get(k).cloned().unwrap_or((format!("x[{}]", k % 3), Jet::variable(k % 3))));
+        return Some(
+            [("p".into(), constant(PARAM)), ("1".into(), constant(1.0)), ("0.25".into(), constant(0.25))]
+                .get(k)
+                .cloned()
+                .unwrap_or((format!("x[{}]", k % 3), Jet::variable(k % 3))),
+        );
     }
     let ((s, a), (t, b)) = (random(rng, depth - 1)?, random(rng, depth - 1)?);
     let away = |jet: Jet| (jet.0.abs() > 0.05).then_some(jet);
@@ -83,7 +99,9 @@ fn random(rng: &mut Rng, depth: usize) -> Option<(String, Jet)> {
         2 => (format!("({s} - {t})"), a.plus(b, -1.0)),
         3 | 4 => (format!("({s} * {t})"), a.times(b)),
         5 => (format!("({s} / {t})"), a.times(away(b)?.pow(-1.0))),
-        6 => rng.choice([0.0, 1.0, 2.0, 3.0, -2.0, 0.5]).and_then(|p| Some((format!("(-{s}^{p})"), constant(0.0).plus(away(a)?.pow(p), -1.0))))?,
+        6 => rng
+            .choice([0.0, 1.0, 2.0, 3.0, -2.0, 0.5])
+            .and_then(|p| Some((format!("(-{s}^{p})"), constant(0.0).plus(away(a)?.pow(p), -1.0))))?,
         7 => (format!("({s}^(2 * p))"), a.pow(2.0 * PARAM)),
         8 => (format!("({s}^{t})"), away(a)?.call("ln").times(b).call("exp")),
         9 => (format!("ln(1 + exp({s}))"), one.plus(a.call("exp"), 1.0).call("ln")),
@@ -98,7 +116,9 @@ fn random(rng: &mut Rng, depth: usize) -> Option<(String, Jet)> {
 /// What emitted code would compute for a node.
 fn evaluate(graph: &Graph, id: Id, inputs: &[Jet], constants: &[f64]) -> f64 {
     let arg = |k: usize| evaluate(graph, graph[id].args[k], inputs, constants);
-    let of = |name: &str, order: usize| Jet(arg(0), [1.0, 0.0, 0.0], Default::default()).call(name).entries().nth([0, 1, 4][order]).unwrap();
+    let of = |name: &str, order: usize| {
+        Jet(arg(0), [1.0, 0.0, 0.0], Default::default()).call(name).entries().nth([0, 1, 4][order]).unwrap()
+    };
     match graph[id].op {
         Op::Number(bits) => f64::from_bits(bits),
         Op::Param(_) => PARAM,
@@ -124,17 +144,23 @@ fn evaluate(graph: &Graph, id: Id, inputs: &[Jet], constants: &[f64]) -> f64 {
 fn lowered(lowering: &mut Lowering, id: Id) -> Jet {
     let parts = lowering.parts(id);
     let mut jet = Jet(evaluate(&lowering.graph, parts.constant, &[], &[]), Default::default(), Default::default());
-    let (readable, nonlinear): (Vec<Part>, Vec<Part>) = parts.parts.iter().partition(|part| lowering.is_readable(part.atom));
+    let (readable, nonlinear): (Vec<Part>, Vec<Part>) =
+        parts.parts.iter().partition(|part| lowering.is_readable(part.atom));
     for Part { weight, atom } in readable {
         let argument = lowering.graph[atom].args[0];
-        let entry = lowering.graph.as_whole(argument).map_or_else(|| lowered(lowering, argument), |k| Jet::variable(k as usize));
+        let entry = lowering
+            .graph
+            .as_whole(argument)
+            .map_or_else(|| lowered(lowering, argument), |k| Jet::variable(k as usize));
         jet = jet.plus(entry, evaluate(&lowering.graph, weight, &[], &[]));
     }
     for term in lowering.terms(&nonlinear) {
         let inputs: Vec<Jet> = term.inputs.iter().map(|&input| lowered(lowering, input)).collect();
-        let constants: Vec<f64> = term.constants.iter().map(|&constant| evaluate(&lowering.graph, constant, &[], &[])).collect();
+        let constants: Vec<f64> =
+            term.constants.iter().map(|&constant| evaluate(&lowering.graph, constant, &[], &[])).collect();
         let outputs = derivatives(&mut lowering.graph, term.body, inputs.len());
-        let outputs: Vec<f64> = outputs.into_iter().map(|output| evaluate(&lowering.graph, output, &inputs, &constants)).collect();
+        let outputs: Vec<f64> =
+            outputs.into_iter().map(|output| evaluate(&lowering.graph, output, &inputs, &constants)).collect();
         let bend = |k: usize, l: usize| outputs[1 + inputs.len() + k.max(l) * (k.max(l) + 1) / 2 + k.min(l)];
         jet = jet.plus(Jet::compose(&inputs, outputs[0], &outputs[1..], bend), constants[0]);
     }
@@ -146,12 +172,21 @@ fn symbolic_derivatives_agree_with_forward_differentiation() {
     let mut compared = 0;
     for seed in super::cases(12_000) {
         let Some((text, expected)) = random(&mut Rng::with_seed(seed), 1 + seed as usize % 4) else { continue };
-        let (source, mut diagnostics) = (format!("struct M {{ param p; var x[3]; minimize {text} + 0 * x[0]; }}"), Diagnostics::default());
+        let (source, mut diagnostics) =
+            (format!("struct M {{ param p; var x[3]; minimize {text} + 0 * x[0]; }}"), Diagnostics::default());
         let syntax = crate::syntax::parse(source.parse().unwrap(), &mut diagnostics);
         let model = crate::check::check(&syntax[0], &mut diagnostics).unwrap_or_else(|_| panic!("{text} is refused"));
         let found = lowered(&mut Lowering::new(model.graph), model.objective);
-        let agrees = found.entries().zip(expected.entries()).all(|(found, expected)| (found - expected).abs() <= 1e-7 * (1.0 + expected.abs()));
-        assert!(agrees, "{text}: {:?} != {:?}", found.entries().collect::<Vec<_>>(), expected.entries().collect::<Vec<_>>());
+        let agrees = found
+            .entries()
+            .zip(expected.entries())
+            .all(|(found, expected)| (found - expected).abs() <= 1e-7 * (1.0 + expected.abs()));
+        assert!(
+            agrees,
+            "{text}: {:?} != {:?}",
+            found.entries().collect::<Vec<_>>(),
+            expected.entries().collect::<Vec<_>>()
+        );
         compared += 1;
     }
     assert!(compared > 5000, "{compared}");

@@ -30,8 +30,32 @@ fn is_accepted(text: &str) -> bool {
 
 #[test]
 fn mutated_models() {
-    let odd = ["9223372036854775807", "1e308", "1e999", "\"text\"", "'a", "r#in", "self", "_", "$", "@", "pi", "( )", "[ ]", "{ }", "0", "1", "!", "="];
-    let words: Vec<&str> = MODELS.iter().flat_map(|model| model.split_whitespace()).filter(|word| !"()[]{}".contains(word)).chain(odd).collect();
+    let odd = [
+        "9223372036854775807",
+        "1e308",
+        "1e999",
+        "\"text\"",
+        "'a",
+        "r#in",
+        "self",
+        "_",
+        "$",
+        "@",
+        "pi",
+        "( )",
+        "[ ]",
+        "{ }",
+        "0",
+        "1",
+        "!",
+        "=",
+    ];
+    let words: Vec<&str> = MODELS
+        .iter()
+        .flat_map(|model| model.split_whitespace())
+        .filter(|word| !"()[]{}".contains(word))
+        .chain(odd)
+        .collect();
     assert!(MODELS.into_iter().all(is_accepted));
     let mut accepted = 0;
     for seed in super::cases(3000) {
@@ -46,11 +70,19 @@ fn mutated_models() {
                 2 => drop(tokens.splice(at..at, tokens[from..tokens.len().min(from + rng.usize(..7))].to_vec())),
                 3 => tokens[at] = words[rng.usize(..words.len())],
                 // A name for a name, or a sign for a sign, often leaves a model that is sound but odd.
-                _ => tokens[at] = tokens[from..].iter().copied().find(|word| is_name(word) == is_name(&tokens[at]) && !"()[]{}".contains(word)).unwrap_or("1"),
+                _ => {
+                    tokens[at] = tokens[from..]
+                        .iter()
+                        .copied()
+                        .find(|word| is_name(word) == is_name(&tokens[at]) && !"()[]{}".contains(word))
+                        .unwrap_or("1")
+                }
             }
         }
         let text = tokens.join(" ");
-        accepted += usize::from(std::panic::catch_unwind(|| is_accepted(&text)).unwrap_or_else(|_| panic!("seed {seed}: {text}")));
+        accepted += usize::from(
+            std::panic::catch_unwind(|| is_accepted(&text)).unwrap_or_else(|_| panic!("seed {seed}: {text}")),
+        );
     }
     assert!(accepted > 50, "{accepted}");
 }
@@ -67,18 +99,36 @@ fn on_the_compilers_stack(test: fn()) {
 #[test]
 fn sizes_past_the_limits_are_errors() {
     on_the_compilers_stack(|| {
-        let chain = |step: &str, count: usize| (0..count).map(|k| format!("let r{} = {};", k + 1, step.replace('#', &format!("r{k}")))).collect::<String>();
-        let refused = |lets: &str, body: &str, limit: &str| assert!(expand(&objective(lets, body)).unwrap().contains(limit), "{limit}");
+        let chain = |step: &str, count: usize| {
+            (0..count).map(|k| format!("let r{} = {};", k + 1, step.replace('#', &format!("r{k}")))).collect::<String>()
+        };
+        let refused = |lets: &str, body: &str, limit: &str| {
+            assert!(expand(&objective(lets, body)).unwrap().contains(limit), "{limit}")
+        };
         refused("", &format!("{}x[0]{}", "sin(".repeat(500), ")".repeat(500)), "more than 64 levels");
         refused("", &format!("{}x[0]", "- ".repeat(50_000)), "more than 64 levels");
         refused("", &format!("x{}", "[..]".repeat(50_000)), "more than 64 levels");
         refused("", &vec!["sin(x[0])"; 5000].join(" / "), "more than 256 operations");
         refused(&format!("let r0 = x; {}", chain("sin(#)", 400)), "sum(r400)", "more than 256 operations");
         refused(&format!("let r0 = x; {}", chain("a * #", 40)), "sum(r40)", "more than 24 sums");
-        refused("", &format!("sum(x[0] {})", (0..99).map(|k| format!("for i{k} in 0..n ")).collect::<String>()), "more than 24 loops");
+        refused(
+            "",
+            &format!("sum(x[0] {})", (0..99).map(|k| format!("for i{k} in 0..n ")).collect::<String>()),
+            "more than 24 loops",
+        );
         // Each of these doubles at every step if it is written out as a tree.
-        for step in ["# + #", "# * # + p * #", "sin(#) * cos(#)", "a * # + p * (a * #)", "# / sum(#)", "#[1..] + #[..n - 1] * 2"] {
-            assert!(expand(&objective(&format!("let r0 = x; {}", chain(step, 22)), "sum(r22)")).unwrap().len() < 50_000_000, "{step}");
+        for step in [
+            "# + #",
+            "# * # + p * #",
+            "sin(#) * cos(#)",
+            "a * # + p * (a * #)",
+            "# / sum(#)",
+            "#[1..] + #[..n - 1] * 2",
+        ] {
+            assert!(
+                expand(&objective(&format!("let r0 = x; {}", chain(step, 22)), "sum(r22)")).unwrap().len() < 50_000_000,
+                "{step}"
+            );
         }
         assert!(is_accepted(&objective(&format!("let r0 = x; {}", chain("sin(#)", 250)), "sum(r250)")));
         assert!(is_accepted(&objective("", &(0..3000).map(|k| format!("x[{k}]")).collect::<Vec<_>>().join(" + "))));
@@ -87,14 +137,21 @@ fn sizes_past_the_limits_are_errors() {
 
 #[test]
 fn code_grows_in_step_with_a_product() {
-    let size = |factors: usize| expand(&objective("", &(0..factors).map(|k| format!("x[{k}]")).collect::<Vec<_>>().join(" * "))).unwrap().len();
+    let size = |factors: usize| {
+        expand(&objective("", &(0..factors).map(|k| format!("x[{k}]")).collect::<Vec<_>>().join(" * "))).unwrap().len()
+    };
     assert!(size(120) < 5 * size(30) && size(30) < 200_000, "{} and {}", size(30), size(120));
 }
 
 #[test]
 fn the_documentation_shows_the_model_and_its_formulas() {
     let code = expand(&objective("", "sum(ln(1 + exp(a * x)))")).unwrap();
-    for shown in ["minimize sum(ln(1 + exp(a * x)));", "z0 = sum(a[i1, i0] * x[i0] for i0 in 0..n)", "φ = softplus(z0)", "∂φ/∂z0 = sigmoid(z0)"] {
+    for shown in [
+        "minimize sum(ln(1 + exp(a * x)));",
+        "z0 = sum(a[i1, i0] * x[i0] for i0 in 0..n)",
+        "φ = softplus(z0)",
+        "∂φ/∂z0 = sigmoid(z0)",
+    ] {
         assert!(code.contains(shown), "{shown}");
     }
 }

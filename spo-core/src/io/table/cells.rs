@@ -42,8 +42,13 @@ fn number(cell: &str, decimal: char, grouping: char) -> Option<f64> {
     let unsigned = cell.strip_prefix(['-', '+', '−']).unwrap_or(cell);
     let (whole, rest) = unsigned.split_at(unsigned.find([decimal, 'e', 'E']).unwrap_or(unsigned.len()));
     let groups: Vec<&str> = whole.split([grouping, ' ', '\u{a0}', '\u{202f}', '\'', '’']).collect();
-    let is_grouped = (1..=3).contains(&groups[0].len()) && !groups[0].starts_with('0') && groups[1..].iter().all(|group| group.len() == 3);
-    if groups.len() > 1 && !is_grouped || rest.contains(grouping) || !groups.iter().all(|group| group.bytes().all(|digit| digit.is_ascii_digit())) {
+    let is_grouped = (1..=3).contains(&groups[0].len())
+        && !groups[0].starts_with('0')
+        && groups[1..].iter().all(|group| group.len() == 3);
+    if groups.len() > 1 && !is_grouped
+        || rest.contains(grouping)
+        || !groups.iter().all(|group| group.bytes().all(|digit| digit.is_ascii_digit()))
+    {
         return None;
     }
     let sign = if cell.starts_with(['-', '−']) { "-" } else { "" };

@@ -46,10 +46,12 @@ pub(super) struct Table {
 /// The rows that are not blank.
 fn split(text: &str, delimiter: u8, most: usize) -> Vec<Row> {
     if delimiter == b' ' {
-        let rows = (1..).zip(text.lines()).map(|(line, content)| Row { line, cells: content.split_whitespace().collect() });
+        let rows =
+            (1..).zip(text.lines()).map(|(line, content)| Row { line, cells: content.split_whitespace().collect() });
         return rows.filter(|row| row.extent() > 0).take(most).collect();
     }
-    let mut reader = csv::ReaderBuilder::new().has_headers(false).flexible(true).delimiter(delimiter).from_reader(text.as_bytes());
+    let mut reader =
+        csv::ReaderBuilder::new().has_headers(false).flexible(true).delimiter(delimiter).from_reader(text.as_bytes());
     let rows = reader.records().map_while(std::result::Result::ok).map(|cells| {
         // A record's position is that of the blank lines before it.
         let (line, start) = cells.position().map_or((1, 0), |at| (at.line() as usize, at.byte() as usize));
@@ -79,30 +81,46 @@ fn detect_delimiter(text: &str) -> u8 {
 
 pub(super) fn read(source: Source<'_>, text: &str, options: &Csv) -> Result<Table> {
     // Excel reads, and some programs write, a first line such as `sep=;`.
-    let declared = text.lines().next().and_then(|line| line.trim_matches('"').strip_prefix("sep=")).and_then(|rest| rest.bytes().next());
+    let declared = text
+        .lines()
+        .next()
+        .and_then(|line| line.trim_matches('"').strip_prefix("sep="))
+        .and_then(|rest| rest.bytes().next());
     let delimiter = options.delimiter.or(declared).unwrap_or_else(|| detect_delimiter(text));
     if !delimiter.is_ascii() || b"\"\n".contains(&delimiter) {
         return Err(source.error(None, None, "the delimiter must be a plain ASCII character, and not a quote"));
     }
-    source.require(120.0 * text.lines().count() as f64 + 8.0 * text.len() as f64, None, None, || "reading it".into())?;
+    source
+        .require(120.0 * text.lines().count() as f64 + 8.0 * text.len() as f64, None, None, || "reading it".into())?;
     let mut rows = split(text, delimiter, usize::MAX);
     rows.retain(|row| declared.is_none() || row.line > 1);
     let cells = usual_width(&rows).0;
-    let width = rows.iter().filter(|row| !row.is_marked() && row.cells.len() == cells).map(Row::extent).max().unwrap_or(0);
+    let width =
+        rows.iter().filter(|row| !row.is_marked() && row.cells.len() == cells).map(Row::extent).max().unwrap_or(0);
     let is_full = |row: &Row| row.cells.len() >= width && row.extent() <= width;
 
     // A title is text that does not fill a row.
-    let is_title = |row: &Row| row.filled().any(|cell| !Cell::read(cell).is_number()) && (!is_full(row) || width > 1 && row.extent() == 1);
-    let mut above: Vec<Row> = rows.drain(..rows.iter().position(|row| !row.is_marked() && !is_title(row)).unwrap_or(rows.len())).collect();
+    let is_title = |row: &Row| {
+        row.filled().any(|cell| !Cell::read(cell).is_number()) && (!is_full(row) || width > 1 && row.extent() == 1)
+    };
+    let mut above: Vec<Row> =
+        rows.drain(..rows.iter().position(|row| !row.is_marked() && !is_title(row)).unwrap_or(rows.len())).collect();
     // A mark with text right after it, in a full row under a column of text, is a value such as `#1`.
-    let starts_with_text = rows.iter().skip(1).find(|row| !row.is_marked()).is_some_and(|row| Cell::read(row.cell(0)) == Cell::Text);
-    rows.retain(|row| !row.is_marked() || is_full(row) && starts_with_text && row.extent() > 1 && !row.cell(0).starts_with("# "));
+    let starts_with_text =
+        rows.iter().skip(1).find(|row| !row.is_marked()).is_some_and(|row| Cell::read(row.cell(0)) == Cell::Text);
+    rows.retain(|row| {
+        !row.is_marked() || is_full(row) && starts_with_text && row.extent() > 1 && !row.cell(0).starts_with("# ")
+    });
     if rows.is_empty() {
         return Err(source.error(None, None, "the file has no rows of data"));
     }
     if let Some(row) = rows.iter().find(|row| !is_full(row)) {
         let (found, hint) = (row.cells.len(), "look for a missing cell, a stray delimiter or an unclosed quote");
-        return Err(source.error(row.line, found.min(width) + 1, format!("this row has {found} cells, but the others have {width}; {hint}")));
+        return Err(source.error(
+            row.line,
+            found.min(width) + 1,
+            format!("this row has {found} cells, but the others have {width}; {hint}"),
+        ));
     }
 
     let header = match (options.has_header.unwrap_or_else(|| has_header(&rows, width)), above.pop()) {
@@ -135,9 +153,13 @@ fn header_above(row: &Row, width: usize) -> Option<Vec<String>> {
 /// The first row is a header if it has text above numbers or, in a table of text alone, values that never recur.
 fn has_header(rows: &[Row], width: usize) -> bool {
     let (first, body) = (&rows[0], &rows[1..rows.len().min(SAMPLE)]);
-    let count = |column: usize, kind: fn(Cell) -> bool| body.iter().filter(|row| kind(Cell::read(row.cell(column)))).count();
+    let count =
+        |column: usize, kind: fn(Cell) -> bool| body.iter().filter(|row| kind(Cell::read(row.cell(column)))).count();
     let is_numeric = |column: usize| count(column, Cell::is_number) > count(column, |cell| cell == Cell::Text);
     let is_name = |column: usize| Cell::read(first.cell(column)) == Cell::Text;
     (0..width).any(|column| is_name(column) && is_numeric(column))
-        || (0..width).all(|column| (is_name(column) || first.cell(column).is_empty()) && body.iter().all(|row| row.cell(column) != first.cell(column)))
+        || (0..width).all(|column| {
+            (is_name(column) || first.cell(column).is_empty())
+                && body.iter().all(|row| row.cell(column) != first.cell(column))
+        })
 }

@@ -27,7 +27,9 @@ impl Hessian {
         let n = on.len();
         self.size = n;
         let budget = (n * n / 10).min(context.memory_limit / 64);
-        self.is_sparse = n > 60 && n + context.structure.constraint_count() > 120 && evaluator.hessian_entries(on, budget, &mut self.entries);
+        self.is_sparse = n > 60
+            && n + context.structure.constraint_count() > 120
+            && evaluator.hessian_entries(on, budget, &mut self.entries);
         refill(&mut self.diagonal, n, 0.0);
         if self.is_sparse {
             self.entries.iter_mut().filter(|entry| !entry.2.is_finite()).for_each(|entry| entry.2 = 0.0);
@@ -107,9 +109,13 @@ impl Hessian {
             }
         };
         if self.is_sparse {
-            return self.for_each(|i, j, value| [(i, j), (j, i)].into_iter().take(1 + usize::from(i != j)).for_each(|(i, j)| placed(i, j, value)));
+            return self.for_each(|i, j, value| {
+                [(i, j), (j, i)].into_iter().take(1 + usize::from(i != j)).for_each(|(i, j)| placed(i, j, value))
+            });
         }
-        for (j, column) in self.dense.chunks(self.size.max(1)).enumerate().filter(|column| places[column.0] != usize::MAX) {
+        for (j, column) in
+            self.dense.chunks(self.size.max(1)).enumerate().filter(|column| places[column.0] != usize::MAX)
+        {
             column.iter().enumerate().for_each(|(i, &value)| placed(i, j, value));
         }
     }

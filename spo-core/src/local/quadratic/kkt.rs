@@ -102,7 +102,15 @@ impl Subproblem {
         self.hessian.for_each(&mut scaled);
         self.jacobian.triplets().for_each(|(i, k, value)| scaled(k, n + i, value));
         for (place, &k) in self.kkt.basis.iter().enumerate() {
-            visit(place, place, if k < n { self.kkt.shift + self.scales[k] * self.damping[k] * self.scales[k] } else { -self.kkt.softness });
+            visit(
+                place,
+                place,
+                if k < n {
+                    self.kkt.shift + self.scales[k] * self.damping[k] * self.scales[k]
+                } else {
+                    -self.kkt.softness
+                },
+            );
         }
     }
 

@@ -168,7 +168,9 @@ impl Subproblem {
             if !self.minimise_on_working_set(context)? {
                 return Ok(false);
             }
-            let reach = |k: usize| (self.crossed(k).bound(self.bounds[k]) - self.standing[k]) / (self.levels[k] - self.standing[k]);
+            let reach = |k: usize| {
+                (self.crossed(k).bound(self.bounds[k]) - self.standing[k]) / (self.levels[k] - self.standing[k])
+            };
             let blocking = (0..total).filter(|&k| self.sides[k] == Side::Free && self.crossed(k) != Side::Free);
             let blocking = blocking.map(|k| (k, reach(k).clamp(0.0, 1.0))).min_by(|a, b| a.1.total_cmp(&b.1));
             let share = blocking.map_or(1.0, |block| block.1);
@@ -199,7 +201,8 @@ impl Subproblem {
     /// A scaled multiplier of this size is rounding error.
     fn multiplier_noise(&self) -> f64 {
         let slopes = self.gradient.iter().zip(&self.scales).map(|(g, scale)| (g * scale).abs());
-        let rows = self.multipliers.iter().zip(&self.scales).skip(self.variable_count()).map(|(y, scale)| (y / scale).abs());
+        let rows =
+            self.multipliers.iter().zip(&self.scales).skip(self.variable_count()).map(|(y, scale)| (y / scale).abs());
         1e-13 * slopes.chain(rows).fold(0.0, f64::max)
     }
 

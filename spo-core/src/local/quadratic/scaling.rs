@@ -37,7 +37,8 @@ impl Subproblem {
     fn scale_variables(&mut self, x: &[f64], hessian_share: f64) {
         for (k, x) in x.iter().enumerate() {
             let size = self.column_size(k).max(hessian_share * self.hessian.diagonal[k].abs().sqrt());
-            self.scales[k] = 1.0 / if size.is_normal() { size } else { or_one((self.gradient[k].abs() / x.abs().max(1.0)).sqrt()) };
+            self.scales[k] =
+                1.0 / if size.is_normal() { size } else { or_one((self.gradient[k].abs() / x.abs().max(1.0)).sqrt()) };
         }
     }
 
@@ -45,18 +46,28 @@ impl Subproblem {
         let (variables, rows) = self.scales.split_at_mut(self.gradient.len());
         refill(&mut self.rhs, rows.len(), 0.0);
         self.jacobian.triplets().for_each(|(i, k, value)| self.rhs[i] = self.rhs[i].max((variables[k] * value).abs()));
-        rows.iter_mut().zip(&self.rhs).filter(|(_, size)| size.is_normal()).for_each(|(scale, size)| *scale = 1.0 / size);
+        rows.iter_mut()
+            .zip(&self.rhs)
+            .filter(|(_, size)| size.is_normal())
+            .for_each(|(scale, size)| *scale = 1.0 / size);
     }
 
     /// The median ratio of curvature to column size, or without curvature that of the slope to the point's size.
     fn balance(&mut self, x: &[f64]) -> f64 {
         let (n, mut ratios) = (x.len(), std::mem::take(&mut self.rhs));
-        assign(&mut ratios, (0..n).map(|k| self.hessian.diagonal[k].abs().sqrt() / self.column_size(k)).filter(|ratio| ratio.is_normal()));
+        assign(
+            &mut ratios,
+            (0..n)
+                .map(|k| self.hessian.diagonal[k].abs().sqrt() / self.column_size(k))
+                .filter(|ratio| ratio.is_normal()),
+        );
         let middle = ratios.len() / 2;
         let curved = if ratios.is_empty() { 0.0 } else { *ratios.select_nth_unstable_by(middle, f64::total_cmp).1 };
         self.rhs = ratios;
         let slope = (0..n).fold(0.0, |slope: f64, k| slope.max((self.gradient[k] * self.scales[k]).abs()));
-        let sizes = (0..n).map(|k| x[k] / self.scales[k]).chain(self.rows.iter().zip(&self.scales[n..]).map(|(row, scale)| row * scale));
+        let sizes = (0..n)
+            .map(|k| x[k] / self.scales[k])
+            .chain(self.rows.iter().zip(&self.scales[n..]).map(|(row, scale)| row * scale));
         let sloped = (slope / or_one(sizes.fold(0.0, |size, value| size.max(value.abs())))).sqrt();
         // Faint curvature beside a steep slope is as good as none.
         or_one(if curved > 1e-3 * sloped { curved } else { sloped })

@@ -49,7 +49,9 @@ impl Restricted<'_> {
     /// Moves along a direction of negative curvature, if there is one that lowers the Lagrangian.
     pub(super) fn leave_saddle(&mut self, point: &mut Point, goal: Goal, request: &Request<'_>) -> Result<bool> {
         let context = self.context;
-        if context.has_convex_rows && (goal == Goal::Feasibility || context.objective.is_convex()) || request.relaxation.is_some() {
+        if context.has_convex_rows && (goal == Goal::Feasibility || context.objective.is_convex())
+            || request.relaxation.is_some()
+        {
             return Ok(false);
         }
         if self.has_gauss_newton || self.subproblem.was_damped {
@@ -58,7 +60,12 @@ impl Restricted<'_> {
                 return Ok(false);
             }
         }
-        let Some(curvature) = (self.subproblem.is_solved && self.subproblem.shift > 1e-6).then(|| self.most_negative_direction()).flatten() else { return Ok(false) };
+        let Some(curvature) = (self.subproblem.is_solved && self.subproblem.shift > 1e-6)
+            .then(|| self.most_negative_direction())
+            .flatten()
+        else {
+            return Ok(false);
+        };
         let lagrangian = |this: &Self, point: &Point| match goal {
             Goal::Objective => point.objective + dot(&point.multipliers, &this.rows),
             Goal::Feasibility => context.violation(&this.rows),
@@ -77,7 +84,9 @@ impl Restricted<'_> {
             self.try_length(point, goal, request, length);
             for signed in if backwards < point.objective { [-length, length] } else { [length, -length] } {
                 let is_defined = !self.try_length(point, goal, request, signed).is_nan();
-                if is_defined && lagrangian(self, point) < before - 1e-12 * before.abs() + 1e-3 * curvature * length * length {
+                if is_defined
+                    && lagrangian(self, point) < before - 1e-12 * before.abs() + 1e-3 * curvature * length * length
+                {
                     return Ok(true);
                 }
             }
@@ -96,7 +105,8 @@ impl Restricted<'_> {
         }
         let step = self.subproblem.step().to_vec();
         let is_moving = step.iter().zip(&point.values).any(|(step, x)| step * x > 1e-4 * x * x);
-        let mut rays: Vec<Vec<f64>> = is_moving.then(|| step.iter().map(|step| 100.0 * step).collect()).into_iter().collect();
+        let mut rays: Vec<Vec<f64>> =
+            is_moving.then(|| step.iter().map(|step| 100.0 * step).collect()).into_iter().collect();
         // Once the loss has underflowed, there is no step left to follow.
         rays.extend((point.objective.abs() <= 1e-10 * context.objective_scale).then(|| point.values.clone()));
         let mut probe = point.clone();
@@ -104,12 +114,21 @@ impl Restricted<'_> {
             let mut value_at = |length: f64| {
                 let moved = point.entries().zip(&ray).map(|((j, x), step)| (j, x + length * step));
                 assign(&mut probe.values, moved.clone().map(|entry| entry.1));
-                let is_allowed = moved.into_iter().all(|(j, x)| context.structure.clamp(j, x) == x) && self.assess(&mut probe);
+                let is_allowed =
+                    moved.into_iter().all(|(j, x)| context.structure.clamp(j, x) == x) && self.assess(&mut probe);
                 if is_allowed { probe.objective } else { f64::NAN }
             };
             let rounding = 1e-14 * point.objective.abs();
-            if value_at(1.0) <= point.objective + rounding && value_at(10.0) <= point.objective + rounding && value_at(-1.0) > point.objective + rounding {
-                return Ok(point.variables.iter().zip(&ray).max_by(|a, b| a.1.abs().total_cmp(&b.1.abs())).map(|fastest| *fastest.0));
+            if value_at(1.0) <= point.objective + rounding
+                && value_at(10.0) <= point.objective + rounding
+                && value_at(-1.0) > point.objective + rounding
+            {
+                return Ok(point
+                    .variables
+                    .iter()
+                    .zip(&ray)
+                    .max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()))
+                    .map(|fastest| *fastest.0));
             }
         }
         Ok(None)
@@ -123,9 +142,17 @@ impl Restricted<'_> {
         assign(direction, model.basis().iter().map(|&k| model.scales[k] * (0.1 + rng.f64())));
         for _ in 0..40 {
             direction[free..].fill(0.0);
-            direction.iter_mut().zip(model.basis()).for_each(|(value, &k)| *value = *value / model.scales[k] / model.scales[k]);
+            direction
+                .iter_mut()
+                .zip(model.basis())
+                .for_each(|(value, &k)| *value = *value / model.scales[k] / model.scales[k]);
             model.solve_basis(direction, 1);
-            let norm = direction[..free].iter().zip(model.basis()).map(|(value, &k)| (value / model.scales[k]).powi(2)).sum::<f64>().sqrt();
+            let norm = direction[..free]
+                .iter()
+                .zip(model.basis())
+                .map(|(value, &k)| (value / model.scales[k]).powi(2))
+                .sum::<f64>()
+                .sqrt();
             direction.iter_mut().for_each(|value| *value /= norm);
         }
         model.levels.fill(0.0);

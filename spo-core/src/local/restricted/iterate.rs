@@ -46,7 +46,9 @@ impl Restricted<'_> {
     /// For [`Goal::Objective`], an infeasible point at the end asks for feasibility to be restored.
     pub(super) fn iterate(&mut self, point: &mut Point, goal: Goal, request: &Request<'_>) -> Result<Exit> {
         let context = self.context;
-        let is_constant = context.has_affine_rows && (goal == Goal::Feasibility || context.objective.is_quadratic() && !request.relaxation.is_some_and(|r| r.is_curved));
+        let is_constant = context.has_affine_rows
+            && (goal == Goal::Feasibility
+                || context.objective.is_quadratic() && !request.relaxation.is_some_and(|r| r.is_curved));
         let mut course = Course { uses_gauss_newton: self.has_gauss_newton, ..Course::default() };
         self.first.clone_from(&point.values);
         self.previous.clone_from(&point.values);
@@ -77,7 +79,14 @@ impl Restricted<'_> {
     }
 
     /// Differentiates and solves the subproblem. Gauss-Newton stands in where the true Hessian is indefinite.
-    fn prepare_step(&mut self, point: &Point, goal: Goal, request: &Request<'_>, course: &mut Course, same_matrices: bool) -> Result<bool> {
+    fn prepare_step(
+        &mut self,
+        point: &Point,
+        goal: Goal,
+        request: &Request<'_>,
+        course: &mut Course,
+        same_matrices: bool,
+    ) -> Result<bool> {
         loop {
             if self.has_gauss_newton {
                 self.evaluator.use_gauss_newton(course.uses_gauss_newton);
@@ -106,7 +115,13 @@ impl Restricted<'_> {
     }
 
     /// Takes the subproblem's step, with more damping until it helps. Returns the exit, if the iteration is over.
-    fn take_step(&mut self, point: &mut Point, goal: Goal, request: &Request<'_>, course: &mut Course) -> Result<Option<Exit>> {
+    fn take_step(
+        &mut self,
+        point: &mut Point,
+        goal: Goal,
+        request: &Request<'_>,
+        course: &mut Course,
+    ) -> Result<Option<Exit>> {
         let violation = self.worst_violation(point);
         if goal == Goal::Feasibility && violation <= AIM {
             return Ok(Some(Exit::Converged));
@@ -118,7 +133,8 @@ impl Restricted<'_> {
         let mut promise = self.promise(point, goal, request);
         let is_undamped = course.damping == 0.0;
         if is_undamped {
-            course.is_nearly_over = promise.slope.abs() <= 1e-9 * self.merit(point, goal).abs() || self.step_share(point) <= 1e-8;
+            course.is_nearly_over =
+                promise.slope.abs() <= 1e-9 * self.merit(point, goal).abs() || self.step_share(point) <= 1e-8;
         }
         let given_up = if course.is_nearly_over { Exit::Converged } else { Exit::Stalled };
         if goal == Goal::Objective && violation <= TOLERANCE && self.is_hopeless(point, &promise, request, course) {
@@ -128,7 +144,6 @@ impl Restricted<'_> {
             self.accept_multipliers(point, goal, 1.0);
             return Ok(Some(Exit::Converged));
         }
-        if crate::methods::search::tune("DBG", 0.0) > 1.0 { eprintln!("  f {objective:e} viol {violation:e} slope {:e} damp {:e} shift {:e} x {:?} d {:?} y {:?}", promise.slope, course.damping, self.subproblem.shift, point.values, self.subproblem.step(), self.subproblem.multipliers); }
         let mut growth = 2.0;
         let length = loop {
             match self.line_search(point, goal, request, &promise) {
@@ -138,7 +153,9 @@ impl Restricted<'_> {
                     self.accept_multipliers(point, goal, 1.0);
                     return Ok(Some(Exit::Converged));
                 }
-                Search::Failed if course.damping > 1e14 || goal == Goal::Objective && violation > TOLERANCE => return Ok(Some(given_up)),
+                Search::Failed if course.damping > 1e14 || goal == Goal::Objective && violation > TOLERANCE => {
+                    return Ok(Some(given_up));
+                }
                 Search::Failed => {
                     course.damping = (growth * course.damping).max(if self.has_gauss_newton { 1e-12 } else { 1e-6 });
                     growth = 16f64.min(2.0 * growth);
@@ -150,7 +167,8 @@ impl Restricted<'_> {
             promise = self.promise(point, goal, request);
         };
         self.accept_multipliers(point, goal, length);
-        let is_feasible = self.worst_violation(point) <= 100.0 * AIM || self.context.violation(&self.rows) >= 0.25 * infeasibility && violation <= TOLERANCE;
+        let is_feasible = self.worst_violation(point) <= 100.0 * AIM
+            || self.context.violation(&self.rows) >= 0.25 * infeasibility && violation <= TOLERANCE;
         let is_damped = course.damping > 0.0;
         self.adapt(course, length, objective - point.objective, objective);
         if (promise.is_small || promise.is_faint && !is_damped) && (is_feasible || goal == Goal::Feasibility) {
@@ -179,7 +197,9 @@ impl Restricted<'_> {
             1.0.. if course.damping < 1e-13 => 0.0,
             1.0.. => course.damping / if self.has_gauss_newton { 3.0 } else { 5.0 },
             // A short step along a curved or indefinite model says that the model is trusted too far.
-            ..0.2 if !self.context.is_convex() || !self.context.has_affine_rows => (course.damping / length.max(0.01)).max(1e-4),
+            ..0.2 if !self.context.is_convex() || !self.context.has_affine_rows => {
+                (course.damping / length.max(0.01)).max(1e-4)
+            }
             _ => course.damping,
         };
         // Gauss-Newton is best while the residuals fall fast, and Newton once they level off (Fletcher and Xu).
@@ -200,7 +220,9 @@ impl Restricted<'_> {
 
     /// The step's size as a share of the point's, in the scaled norm.
     fn step_share(&self, point: &Point) -> f64 {
-        let norm = |values: &[f64]| values.iter().zip(&self.subproblem.scales).fold(0.0, |norm: f64, (v, scale)| norm.max((v / scale).abs()));
+        let norm = |values: &[f64]| {
+            values.iter().zip(&self.subproblem.scales).fold(0.0, |norm: f64, (v, scale)| norm.max((v / scale).abs()))
+        };
         let step = norm(self.subproblem.step());
         if step == 0.0 { 0.0 } else { step / norm(&point.values) }
     }
@@ -214,25 +236,43 @@ impl Restricted<'_> {
             (self.merit_slope(objective_slope), objective_slope.abs() + unmet)
         } else {
             let rows = self.rows.iter().zip(&self.subproblem.levels[n..]).zip(&self.context.row_weights).enumerate();
-            let slope: f64 = rows.map(|(i, ((&row, level), weight))| (weight * self.context.excess(i, row)) * (weight * (level - row))).sum();
+            let slope: f64 = rows
+                .map(|(i, ((&row, level), weight))| (weight * self.context.excess(i, row)) * (weight * (level - row)))
+                .sum();
             (slope, slope.abs())
         };
         let merit = if goal == Goal::Objective { point.objective.abs() } else { self.context.violation(&self.rows) };
         let mut entries = self.subproblem.step().iter().zip(&point.values).zip(&self.first);
-        let is_negligible = self.step_share(point) <= 1e-14 || entries.all(|((step, x), first)| step.abs() <= 1e-13 * x.abs().max(1e-3 * first.abs()));
-        let is_tiny = self.step_share(point) <= 1e-9 && size <= 1e-7 * merit && self.subproblem.shift < 1e-6 && !self.subproblem.was_damped;
+        let is_negligible = self.step_share(point) <= 1e-14
+            || entries.all(|((step, x), first)| step.abs() <= 1e-13 * x.abs().max(1e-3 * first.abs()));
+        let is_tiny = self.step_share(point) <= 1e-9
+            && size <= 1e-7 * merit
+            && self.subproblem.shift < 1e-6
+            && !self.subproblem.was_damped;
         // Near a degenerate minimum of value zero, the step stays large beside the objective until both are rounding error.
-        let rounding = 1e-27 * point.values.iter().zip(&self.subproblem.scales).map(|(x, scale)| (x / scale).powi(2)).sum::<f64>();
-        Promise { slope, is_small: is_negligible || size <= request.tolerance * merit + rounding, is_faint: size <= 1e-11 * merit || is_tiny, is_tiny, is_negligible }
+        let rounding =
+            1e-27 * point.values.iter().zip(&self.subproblem.scales).map(|(x, scale)| (x / scale).powi(2)).sum::<f64>();
+        Promise {
+            slope,
+            is_small: is_negligible || size <= request.tolerance * merit + rounding,
+            is_faint: size <= 1e-11 * merit || is_tiny,
+            is_tiny,
+            is_negligible,
+        }
     }
 
     fn accept_multipliers(&self, point: &mut Point, goal: Goal, length: f64) {
         if goal == Goal::Objective {
             let found = &self.subproblem.multipliers[point.values.len()..];
             let share = length.clamp(0.3, 1.0);
-            point.multipliers.iter_mut().zip(found).for_each(|(old, new)| *old = if share == 1.0 { *new } else { *old + share * (new - *old) });
+            point
+                .multipliers
+                .iter_mut()
+                .zip(found)
+                .for_each(|(old, new)| *old = if share == 1.0 { *new } else { *old + share * (new - *old) });
             // Rounding can leave a multiplier just on the side of a bound that does not exist.
-            for (multiplier, bounds) in point.multipliers.iter_mut().zip(&self.subproblem.bounds[point.values.len()..]) {
+            for (multiplier, bounds) in point.multipliers.iter_mut().zip(&self.subproblem.bounds[point.values.len()..])
+            {
                 *multiplier = if bounds[usize::from(*multiplier > 0.0)].is_finite() { *multiplier } else { 0.0 };
             }
         }
@@ -241,7 +281,11 @@ impl Restricted<'_> {
     /// Whether the last step, if continued, would meet a bound or a linearised row that it has not reached yet.
     fn is_blocked_ahead(&self) -> bool {
         let model = &self.subproblem;
-        let moves = model.levels.iter().zip(std::iter::repeat_n(&0.0, model.variable_count()).chain(&model.rows)).map(|(level, before)| level - before);
+        let moves = model
+            .levels
+            .iter()
+            .zip(std::iter::repeat_n(&0.0, model.variable_count()).chain(&model.rows))
+            .map(|(level, before)| level - before);
         let mut ahead = moves.zip(&model.bounds).zip(&model.sides).filter(|entry| *entry.1 == Side::Free);
         ahead.any(|((moved, bounds), _)| moved != 0.0 && bounds[usize::from(moved > 0.0)].is_finite())
     }
@@ -252,10 +296,18 @@ impl Restricted<'_> {
         let last_gain = std::mem::replace(&mut course.gain, gain);
         let is_escaping = size > 1.2 * before && gain > 0.0 && gain >= 0.9 * last_gain;
         course.escaping = if is_escaping { (course.escaping.0 + 1, course.escaping.1) } else { (0, size) };
-        if course.escaping.0 >= 2 && (size > 1e18 * course.escaping.1.max(1.0) || point.objective < -1e250) && !self.is_blocked_ahead() {
+        if course.escaping.0 >= 2
+            && (size > 1e18 * course.escaping.1.max(1.0) || point.objective < -1e250)
+            && !self.is_blocked_ahead()
+        {
             return Some(Exit::Unbounded);
         }
-        course.fading = if size > before && gain > 0.01 * point.objective.abs() && (0.05 * last_gain..last_gain).contains(&gain) { course.fading + 1 } else { 0 };
+        course.fading =
+            if size > before && gain > 0.01 * point.objective.abs() && (0.05 * last_gain..last_gain).contains(&gain) {
+                course.fading + 1
+            } else {
+                0
+            };
         let is_spent = gain <= request.tolerance.clamp(1e-13, 1e-11) * self.context.objective_scale;
         (is_spent && course.fading >= if self.context.is_convex() { 1 } else { 8 }).then_some(Exit::Converged)
     }

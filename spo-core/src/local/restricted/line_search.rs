@@ -27,7 +27,11 @@ impl Restricted<'_> {
     }
 
     fn penalty(&self, rows: &[f64]) -> f64 {
-        rows.iter().zip(&self.penalties).enumerate().map(|(i, (&row, penalty))| penalty * self.context.excess(i, row).abs()).sum()
+        rows.iter()
+            .zip(&self.penalties)
+            .enumerate()
+            .map(|(i, (&row, penalty))| penalty * self.context.excess(i, row).abs())
+            .sum()
     }
 
     /// Raises the penalties until the step descends, and returns the merit function's slope.
@@ -35,7 +39,8 @@ impl Restricted<'_> {
         let (model, n) = (&self.subproblem, self.subproblem.variable_count());
         let rows = model.multipliers[n..].iter().zip(&model.scales[n..]);
         // A row that is inactive now still gets some penalty, so that a long step cannot ignore it.
-        let floor = 0.01 * rows.clone().fold(0.0, |largest: f64, (multiplier, scale)| largest.max((multiplier / scale).abs()));
+        let floor =
+            0.01 * rows.clone().fold(0.0, |largest: f64, (multiplier, scale)| largest.max((multiplier / scale).abs()));
         for (penalty, (multiplier, scale)) in self.penalties.iter_mut().zip(rows) {
             let needed = (1.2 * multiplier.abs()).max(floor * scale);
             *penalty = needed.max(0.5 * (*penalty + needed));
@@ -63,15 +68,31 @@ impl Restricted<'_> {
         if self.evaluate(point, request) { self.merit(point, goal) } else { f64::NAN }
     }
 
-    pub(super) fn line_search(&mut self, point: &mut Point, goal: Goal, request: &Request<'_>, promise: &Promise) -> Search {
+    pub(super) fn line_search(
+        &mut self,
+        point: &mut Point,
+        goal: Goal,
+        request: &Request<'_>,
+        promise: &Promise,
+    ) -> Search {
         let before = self.merit(point, goal);
-        let rounding = if promise.is_tiny { 1e-6 } else if promise.is_faint { 1e-11 } else { 8.0 * f64::EPSILON } * before.abs();
+        let rounding = if promise.is_tiny {
+            1e-6
+        } else if promise.is_faint {
+            1e-11
+        } else {
+            8.0 * f64::EPSILON
+        } * before.abs();
         let is_enough = |merit: f64, length: f64| merit <= before + ARMIJO * length * promise.slope.min(0.0) + rounding;
         self.previous.clone_from(&point.values);
         refill(&mut self.correction, point.values.len(), 0.0);
         // A parameter of a curve that leaps far beyond its own size tends to land on a plateau, where it has no effect.
         let mut steps = self.subproblem.step().iter().zip(&point.values).zip(&self.first);
-        if self.has_gauss_newton && self.context.optional.is_empty() && steps.any(|((step, x), first)| *first != 0.0 && step.abs() > crate::methods::search::tune("LEAP", 1.0) * x.abs().max(first.abs())) && !promise.is_small {
+        if self.has_gauss_newton
+            && self.context.optional.is_empty()
+            && steps.any(|((step, x), first)| *first != 0.0 && step.abs() > x.abs().max(first.abs()))
+            && !promise.is_small
+        {
             return Search::Failed;
         }
         let mut merit = self.try_length(point, goal, request, 1.0);
@@ -123,7 +144,10 @@ impl Restricted<'_> {
     /// The second-order correction: a step back onto the active rows, whose curvature the full step has met.
     fn correct(&mut self, n: usize) {
         let model = &mut self.subproblem;
-        assign(&mut self.scratch, model.basis().iter().map(|&k| k.checked_sub(n).map_or(0.0, |i| model.levels[k] - self.rows[i])));
+        assign(
+            &mut self.scratch,
+            model.basis().iter().map(|&k| k.checked_sub(n).map_or(0.0, |i| model.levels[k] - self.rows[i])),
+        );
         model.solve_basis(&mut self.scratch, 1);
         let norm = |k: usize, value: f64| (value / model.scales[k]).powi(2);
         let free = || model.basis().iter().zip(&self.scratch).filter(|entry| *entry.0 < n);

@@ -93,7 +93,9 @@ pub(crate) struct Restricted<'a> {
 
 impl<'a> Restricted<'a> {
     pub fn new(context: &'a Context<'a>, evaluator: &'a mut dyn Evaluator) -> Self {
-        let has_gauss_newton = evaluator.use_gauss_newton(false) && !context.objective.is_convex() && context.structure.constraint_count() == 0;
+        let has_gauss_newton = evaluator.use_gauss_newton(false)
+            && !context.objective.is_convex()
+            && context.structure.constraint_count() == 0;
         let [rows, row_scales, penalties, first, previous, metric, correction, scratch] = Default::default();
         Self {
             context,
@@ -128,20 +130,31 @@ impl<'a> Restricted<'a> {
     pub fn solve(&mut self, point: &mut Point, request: &Request<'_>) -> Result<Exit> {
         let mut settled = self.settled.take().unwrap_or_default();
         let context = self.context;
-        point.values.iter_mut().zip(&point.variables).for_each(|(value, &j)| *value = clamp(*value, bounds(context, request, j)));
+        point
+            .values
+            .iter_mut()
+            .zip(&point.variables)
+            .for_each(|(value, &j)| *value = clamp(*value, bounds(context, request, j)));
         if !self.evaluate(point, request) && !self.enter_domain(point, request) {
             (point.objective, point.violation) = (f64::INFINITY, f64::INFINITY);
             return Ok(Exit::Undefined);
         }
         let is_flat = context.objective.is_constant() && request.relaxation.is_none();
-        let goal = if !self.rows.is_empty() && (is_flat || point.violation > 0.0) { Goal::Feasibility } else { Goal::Objective };
+        let goal = if !self.rows.is_empty() && (is_flat || point.violation > 0.0) {
+            Goal::Feasibility
+        } else {
+            Goal::Objective
+        };
         let exit = self.pursue(point, goal, request)?;
         self.judge(point);
         if point.violation > 0.0 {
             self.violation_multipliers(&mut point.multipliers);
         }
         self.work += self.subproblem.take_work();
-        if matches!((exit, point.violation), (Exit::Converged, 0.0) | (Exit::Infeasible, 0.0..)) && request.relaxation.is_none() && self.subproblem.is_solved {
+        if matches!((exit, point.violation), (Exit::Converged, 0.0) | (Exit::Infeasible, 0.0..))
+            && request.relaxation.is_none()
+            && self.subproblem.is_solved
+        {
             settled.clone_from(point);
             self.settled = Some(settled);
         }
@@ -156,7 +169,6 @@ impl<'a> Restricted<'a> {
         for _ in 0..DETOURS {
             exit = self.iterate(point, goal, request)?;
             let is_feasible = self.worst_violation(point) <= TOLERANCE;
-            if crate::methods::search::tune("DBG", 0.0) > 0.0 { eprintln!("{goal:?} {exit:?} {is_feasible} steps {} {:?} {}", self.steps, point.values, point.objective); }
             if goal == Goal::Objective && is_feasible && (best.is_none() || point.objective <= kept.objective) {
                 kept.clone_from(point);
                 best = Some(exit);
@@ -204,7 +216,8 @@ impl<'a> Restricted<'a> {
 
     /// Puts the evaluator and the subproblem at a solved point, with the multipliers of its goal.
     pub fn linearise(&mut self, point: &Point) -> Result<bool> {
-        let is_settled = self.settled.as_ref().is_some_and(|at| at.variables == point.variables && at.values == point.values);
+        let is_settled =
+            self.settled.as_ref().is_some_and(|at| at.variables == point.variables && at.values == point.values);
         if !is_settled {
             self.settled = None;
             let goal = if point.violation > 0.0 { Goal::Feasibility } else { Goal::Objective };
@@ -272,7 +285,12 @@ impl<'a> Restricted<'a> {
             return f64::INFINITY;
         }
         row_scales(self.context, &self.subproblem.jacobian, &point.values, &self.rows, &mut self.row_scales);
-        let shares = self.rows.iter().zip(&self.row_scales).enumerate().map(|(i, (&row, scale))| self.context.excess(i, row).abs() / scale);
+        let shares = self
+            .rows
+            .iter()
+            .zip(&self.row_scales)
+            .enumerate()
+            .map(|(i, (&row, scale))| self.context.excess(i, row).abs() / scale);
         shares.fold(0.0, f64::max)
     }
 
@@ -302,7 +320,9 @@ impl<'a> Restricted<'a> {
             model.prior.copy_from_slice(&weights);
         }
         assign(&mut model.bounds, point.entries().map(|(j, x)| bounds(context, request, j).map(|bound| bound - x)));
-        model.bounds.extend(context.structure.row_lower.iter().zip(&context.structure.row_upper).map(|(&lower, &upper)| [lower, upper]));
+        model.bounds.extend(
+            context.structure.row_lower.iter().zip(&context.structure.row_upper).map(|(&lower, &upper)| [lower, upper]),
+        );
         for (((j, x), slope), bounds) in point.entries().zip(&mut model.gradient).zip(&mut model.bounds) {
             *slope += relaxation.map_or(0.0, |relaxation| relaxation.terms(j, x)[1]);
             // An infinite slope into a bound, as of sqrt(x) at zero, simply holds the variable there.
@@ -316,12 +336,16 @@ impl<'a> Restricted<'a> {
             self.evaluator.jacobian(&point.variables, &mut model.jacobian);
             self.evaluator.weigh(if goal == Goal::Objective { 1.0 } else { 0.0 }, &weights);
             match self.whole_hessian.as_ref().filter(|_| goal == Goal::Objective) {
-                Some(whole) => model.hessian.select(whole, context.structure.variable_count(), point.variables.iter().copied()),
+                Some(whole) => {
+                    model.hessian.select(whole, context.structure.variable_count(), point.variables.iter().copied())
+                }
                 None => is_complete = model.hessian.evaluate(context, &mut *self.evaluator, &point.variables)?,
             }
             self.work += 600.0 + self.column_cost * (n as f64 / 3.0 + model.hessian.stored() as f64 / 40.0);
             // Curvature that a relaxation takes away may leave none, so the scales are found without that.
-            let bends = relaxation.iter().flat_map(|relaxation| point.entries().map(|(j, x)| relaxation.terms(j, x)[2]).enumerate());
+            let bends = relaxation
+                .iter()
+                .flat_map(|relaxation| point.entries().map(|(j, x)| relaxation.terms(j, x)[2]).enumerate());
             bends.clone().filter(|bend| bend.1 > 0.0).for_each(|(k, bend)| model.hessian.add_to_diagonal(k, bend));
             model.equilibrate(&point.values, &context.row_weights);
             bends.filter(|bend| bend.1 < 0.0).for_each(|(k, bend)| model.hessian.add_to_diagonal(k, bend));

@@ -27,7 +27,9 @@ impl Convexity {
         let mut multipliers = vec![0.0; m];
         let is_small = structure.variable_count() <= MOST_VARIABLES;
         let is_wanted = context.is_quadratic_program() || !(is_assumed || context.objective.is_convex());
-        let hessian = (is_small && is_wanted && context.objective.is_quadratic()).then(|| whole_hessian(restricted, 1.0, &multipliers)).transpose()?;
+        let hessian = (is_small && is_wanted && context.objective.is_quadratic())
+            .then(|| whole_hessian(restricted, 1.0, &multipliers))
+            .transpose()?;
         if !(is_assumed || context.objective.is_convex() || hessian.as_deref().is_some_and(is_semidefinite)) {
             return Err(refuse("the objective".into(), if structure.maximize { "concave" } else { "convex" }));
         }
@@ -35,7 +37,11 @@ impl Convexity {
         for (i, sign, _) in sides.filter(|side| side.2.is_finite() && !is_assumed) {
             let curvature = context.problem.constraint_curvature(i).times(sign);
             multipliers[i] = sign;
-            if !(curvature.is_convex() || is_small && curvature.is_quadratic() && is_semidefinite(&whole_hessian(restricted, 0.0, &multipliers)?)) {
+            if !(curvature.is_convex()
+                || is_small
+                    && curvature.is_quadratic()
+                    && is_semidefinite(&whole_hessian(restricted, 0.0, &multipliers)?))
+            {
                 return Err(refuse(format!("the constraint `{}`", structure.constraint_name(i)), "convex"));
             }
             multipliers[i] = 0.0;
@@ -59,7 +65,13 @@ fn is_semidefinite(matrix: &[f64]) -> bool {
     let roots: Vec<f64> = matrix.iter().step_by(n + 1).map(|entry| entry.sqrt()).collect();
     let mut factors = Symmetric::default();
     for (k, (scaled, &entry)) in factors.dense(n).iter_mut().zip(matrix).enumerate() {
-        *scaled = if k % n == k / n { 1.0 + 1e-11 } else if entry == 0.0 { 0.0 } else { entry / roots[k % n] / roots[k / n] };
+        *scaled = if k % n == k / n {
+            1.0 + 1e-11
+        } else if entry == 0.0 {
+            0.0
+        } else {
+            entry / roots[k % n] / roots[k / n]
+        };
     }
     roots.iter().all(|root| root.is_finite()) && factors.factor_dense(n)
 }

@@ -26,8 +26,17 @@ impl Splitter {
         let n = hessian.len().isqrt();
         let diagonal: Vec<f64> = hessian.iter().step_by(n + 1).copied().collect();
         // A variable that the objective leaves out, or holds linearly, has no part in this.
-        let scaled = |(k, &entry): (usize, &f64)| if k % n == k / n { 1.0 } else if entry == 0.0 { 0.0 } else { entry / (diagonal[k % n] * diagonal[k / n]).sqrt() };
-        let matrix = (3.0 * (n as f64).powi(3) <= MOST_WORK).then(|| hessian.iter().enumerate().map(scaled).collect())?;
+        let scaled = |(k, &entry): (usize, &f64)| {
+            if k % n == k / n {
+                1.0
+            } else if entry == 0.0 {
+                0.0
+            } else {
+                entry / (diagonal[k % n] * diagonal[k / n]).sqrt()
+            }
+        };
+        let matrix =
+            (3.0 * (n as f64).powi(3) <= MOST_WORK).then(|| hessian.iter().enumerate().map(scaled).collect())?;
         let mut splitter = Self { n, matrix, diagonal, shares: vec![0.0; n], factors: Symmetric::default(), work: 0.0 };
         splitter.inverse().map(|_| splitter)
     }
@@ -47,7 +56,8 @@ impl Splitter {
     /// The diagonal for these weights, which are for the unscaled entries. A variable of weight zero gets none.
     pub fn split(&mut self, weights: &[f64], watch: &Watch) -> Vec<f64> {
         let n = self.n;
-        let weights: Vec<f64> = weights.iter().zip(&self.diagonal).map(|(weight, diagonal)| weight * diagonal).collect();
+        let weights: Vec<f64> =
+            weights.iter().zip(&self.diagonal).map(|(weight, diagonal)| weight * diagonal).collect();
         self.shares.fill(0.0);
         let (mut sound, mut column) = (self.shares.clone(), Vec::new());
         let mut barrier = None;
@@ -59,7 +69,8 @@ impl Splitter {
                 break;
             }
             let room = |j: usize, inverse: &[f64]| 1.0 / inverse[j * (n + 1)];
-            let barrier = barrier.get_or_insert_with(|| (0..n).map(|j| weights[j] * room(j, &inverse)).sum::<f64>() / n as f64);
+            let barrier =
+                barrier.get_or_insert_with(|| (0..n).map(|j| weights[j] * room(j, &inverse)).sum::<f64>() / n as f64);
             *barrier *= 0.7;
             for j in (0..n).filter(|&j| weights[j] > 0.0) {
                 let room = room(j, &inverse);
@@ -67,7 +78,10 @@ impl Splitter {
                 self.shares[j] += step;
                 column.clear();
                 column.extend_from_slice(&inverse[j * n..][..n]);
-                inverse.chunks_mut(n).zip(&column).for_each(|(target, entry)| axpy(step / (1.0 - step / room) * entry, &column, target));
+                inverse
+                    .chunks_mut(n)
+                    .zip(&column)
+                    .for_each(|(target, entry)| axpy(step / (1.0 - step / room) * entry, &column, target));
             }
             self.work += 2.0 * (n as f64).powi(3);
         }

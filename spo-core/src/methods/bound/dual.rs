@@ -7,7 +7,8 @@
 //! A variable with no ridge and no bound has no such minimum unless its slope is zero. A node with one is bounded only
 //! once Newton's method has driven those slopes to rounding error, and otherwise keeps its parent's bound.
 
-use super::node::{Bounder, Node};
+use super::bounder::Bounder;
+use super::tree::Node;
 use crate::local::Restricted;
 use crate::numeric::{assign, refill};
 
@@ -25,7 +26,10 @@ impl Bounder<'_> {
         node.bound = node.bound.max(bound);
         for k in (0..self.allowed.len()).filter(|_| node.bound < cutoff && self.context.counts.wide.is_empty()) {
             let (j, margin) = (self.allowed[k], margin(self, k));
-            if bound + margin.abs() >= cutoff && self.open_groups(j).next().is_some() && !self.fixed.iter().any(|fixed| fixed.0 as usize == j) {
+            if bound + margin.abs() >= cutoff
+                && self.open_groups(j).next().is_some()
+                && !self.fixed.iter().any(|fixed| fixed.0 as usize == j)
+            {
                 self.excluded = self.excluded.min(bound + margin.abs());
                 self.fixed.push((j as u32, margin < 0.0));
             }
@@ -49,7 +53,8 @@ impl Bounder<'_> {
         for (&j, &gradient) in self.allowed.iter().zip(&self.relaxation.gradient) {
             let (x, ridge) = (self.scratch[j], self.ridge[j]);
             let slope = gradient - ridge * x;
-            let best = if slope == 0.0 { structure.nearest_zero(j) } else { structure.clamp(j, -slope / ridge.max(0.0)) };
+            let best =
+                if slope == 0.0 { structure.nearest_zero(j) } else { structure.clamp(j, -slope / ridge.max(0.0)) };
             if best.is_infinite() && is_converged {
                 self.gains.push(0.0);
                 continue;
@@ -57,7 +62,8 @@ impl Bounder<'_> {
             value -= x * (slope + 0.5 * ridge * x);
             self.gains.push(-best * (slope + 0.5 * ridge * best));
         }
-        let rounding = 1e-11 * value.abs() + if self.context.objective.is_quadratic() { 0.0 } else { 1e-10 * self.context.objective_scale };
+        let rounding = 1e-11 * value.abs()
+            + if self.context.objective.is_quadratic() { 0.0 } else { 1e-10 * self.context.objective_scale };
         (value.is_finite() && self.gains.iter().all(|gain| gain.is_finite())).then_some(value - rounding)
     }
 
@@ -84,21 +90,27 @@ impl Bounder<'_> {
     /// What variable `j` weighs on a limit through its open groups.
     fn weight(&self, j: usize, limit: usize) -> f64 {
         let counts = self.context.counts;
-        let weights = self.open_groups(j).flat_map(|group| counts.weights.column(group).iter().map(move |entry| (group, entry)));
-        weights.filter(|(_, entry)| entry.0 == limit).map(|(group, entry)| entry.1 / counts.members(&group).len() as f64).sum()
+        let weights =
+            self.open_groups(j).flat_map(|group| counts.weights.column(group).iter().map(move |entry| (group, entry)));
+        weights
+            .filter(|(_, entry)| entry.0 == limit)
+            .map(|(group, entry)| entry.1 / counts.members(&group).len() as f64)
+            .sum()
     }
 
     /// Sets each toll so that the shares of the point's variables just fill its limit. Returns whether solving again
     /// is worth it: a toll has moved, and unless `is_thorough`, the node may yet be closed.
     pub(super) fn adjust_tolls(&self, node: &mut Node, cutoff: f64, is_thorough: bool) -> bool {
         let (point, tolls) = (&node.point, &mut node.tolls);
-        let typical = Some(cutoff - node.bound).filter(|gap| gap.is_normal()).unwrap_or(point.objective.abs().max(1e-300));
+        let typical =
+            Some(cutoff - node.bound).filter(|gap| gap.is_normal()).unwrap_or(point.objective.abs().max(1e-300));
         let (mut has_moved, mut reach) = (false, 0.0);
         for limit in 0..tolls.len() {
             let old = tolls[limit];
             let mut overflow = |toll: f64| {
                 tolls[limit] = toll;
-                point.entries().map(|(j, x)| self.weight(j, limit) * self.share(j, x, tolls)).sum::<f64>() - self.room[limit]
+                point.entries().map(|(j, x)| self.weight(j, limit) * self.share(j, x, tolls)).sum::<f64>()
+                    - self.room[limit]
             };
             let before = overflow(old);
             let [mut low, mut high] = if old > 0.0 { [old / 4.0, 4.0 * old] } else { [1e-4 * typical, typical] };
@@ -123,7 +135,12 @@ impl Bounder<'_> {
         let base = node.point.objective - 1e-10 * node.point.objective.abs() + self.paid;
         let mut ranked = std::mem::take(&mut self.ranked);
         // The inverse of an ill-conditioned Hessian is not exact, so the costs are shaded.
-        let open = node.point.variables.iter().zip(&self.drop_costs).filter(|entry| self.open_groups(*entry.0).next().is_some());
+        let open = node
+            .point
+            .variables
+            .iter()
+            .zip(&self.drop_costs)
+            .filter(|entry| self.open_groups(*entry.0).next().is_some());
         assign(&mut ranked, open.map(|(&j, cost)| (0.999 * cost, j)));
         ranked.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
         self.scratch.clone_from(&self.room);

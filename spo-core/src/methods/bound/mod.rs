@@ -3,10 +3,12 @@
 //! A node's bound comes from the smooth problem on the variables that it still allows, strengthened by the perspective
 //! relaxation where the model has a ridge or bounds. There is no big-M.
 
+mod bounder;
 mod convexity;
 mod diagonal;
 mod dual;
-mod node;
+mod root;
+mod tree;
 
 pub(crate) use convexity::Convexity;
 
@@ -15,37 +17,11 @@ use crate::error::Result;
 use crate::local::{Exit, Point, Request, Restricted};
 use crate::progress::Progress;
 use crate::solution::Status;
-use node::{Bounder, Node, Verdict};
-use std::collections::BinaryHeap;
+use bounder::{Bounder, Verdict};
+use tree::Frontier;
 
 /// The most bytes of open nodes. Beyond them the tree is searched depth first, which needs next to none.
 const MOST_BYTES: usize = 1 << 29;
-
-/// The open nodes: the lowest bound first, unless a dive is under way.
-#[derive(Default)]
-struct Frontier {
-    heap: BinaryHeap<Node>,
-    dive: Vec<Node>,
-    bytes: usize,
-}
-
-impl Frontier {
-    fn push(&mut self, node: Node, most_bytes: usize) {
-        if self.bytes + node.bytes() > most_bytes || !self.dive.is_empty() {
-            return self.dive.push(node);
-        }
-        self.bytes += node.bytes();
-        self.heap.push(node);
-    }
-
-    fn pop(&mut self) -> Option<Node> {
-        self.dive.pop().or_else(|| self.heap.pop().inspect(|node| self.bytes -= node.bytes()))
-    }
-
-    fn bound(&self) -> f64 {
-        self.dive.iter().chain(self.heap.peek()).fold(f64::INFINITY, |lowest, node| lowest.min(node.bound))
-    }
-}
 
 /// The best feasible point, and its objective with prices.
 struct Incumbent {
@@ -85,14 +61,23 @@ impl Incumbent {
 }
 
 /// Proves the search's answer optimal, finds a better one, or bounds the optimum until time runs out.
-pub(crate) fn run(restricted: &mut Restricted<'_>, mut convexity: Convexity, found: Outcome, gap: f64) -> Result<Outcome> {
+pub(crate) fn run(
+    restricted: &mut Restricted<'_>,
+    mut convexity: Convexity,
+    found: Outcome,
+    gap: f64,
+) -> Result<Outcome> {
     let context = restricted.context;
     if found.verdict.0 {
         return Ok(found);
     }
     let (price, used) = context.counts.charge(found.point.nonzeros());
-    let is_feasible = found.point.is_feasible() && context.counts.limits.iter().zip(used).all(|(limit, used)| limit.admits(used));
-    let mut best = Incumbent { value: if is_feasible { found.point.objective + price } else { f64::INFINITY }, point: found.point };
+    let is_feasible =
+        found.point.is_feasible() && context.counts.limits.iter().zip(used).all(|(limit, used)| limit.admits(used));
+    let mut best = Incumbent {
+        value: if is_feasible { found.point.objective + price } else { f64::INFINITY },
+        point: found.point,
+    };
     restricted.whole_hessian = convexity.hessian.take();
     let mut bounder = Bounder::new(restricted);
     let (mut open, most_bytes) = (Frontier::default(), MOST_BYTES.min(context.memory_limit / 2));
@@ -105,11 +90,11 @@ pub(crate) fn run(restricted: &mut Restricted<'_>, mut convexity: Convexity, fou
     while interruption(context).is_none() {
         let Some(mut node) = open.pop() else { break };
         let cutoff = best.cutoff(gap, context.objective_scale);
-        let verdict = if node.bound >= cutoff { Verdict::Closed } else { bounder.examine(restricted, &mut node, cutoff)? };
+        let verdict =
+            if node.bound >= cutoff { Verdict::Closed } else { bounder.examine(restricted, &mut node, cutoff)? };
         if verdict != Verdict::Closed && node.point.is_feasible() && bounder.is_promising(&node, best.value) {
             best.offer(restricted, &node.point)?;
         }
-        if super::search::tune("DBG", 0.0) > 0.0 { eprintln!("NODE {verdict:?} {} {cutoff}", node.bound); }
         closed = closed.min(bounder.take_excluded());
         match verdict {
             Verdict::Branch(group) if node.bound < best.cutoff(gap, context.objective_scale) => {
@@ -121,12 +106,19 @@ pub(crate) fn run(restricted: &mut Restricted<'_>, mut convexity: Convexity, fou
         nodes += 1;
         if nodes < 64 || nodes % 64 == 0 {
             let signed = |value: f64| value.is_finite().then(|| context.structure.sign() * value);
-            context.watch.report(Progress { bound: signed(closed.min(open.bound()).min(best.value)), ..Progress::new("bound", nodes, signed(best.value)) });
+            context.watch.report(Progress {
+                bound: signed(closed.min(open.bound()).min(best.value)),
+                ..Progress::new("bound", nodes, signed(best.value))
+            });
         }
     }
     let bound = closed.min(open.bound());
     let is_proved = bound >= best.cutoff(gap, context.objective_scale);
     let status = if is_proved { Status::Optimal } else { interruption(context).unwrap_or(Status::Stalled) };
     let outcome = Outcome { bound: Some(bound), ..Outcome::new(best.point, status, nodes) };
-    Ok(if is_proved { Outcome { verdict: (true, "branch and bound has ruled out every support"), ..outcome } } else { outcome })
+    Ok(if is_proved {
+        Outcome { verdict: (true, "branch and bound has ruled out every support"), ..outcome }
+    } else {
+        outcome
+    })
 }

@@ -33,20 +33,31 @@ pub(crate) fn require_priced_form(counts: &crate::problem::counts::Counts, user:
 pub(crate) fn surrogate(restricted: &mut Restricted<'_>) -> Result<Point> {
     let context = restricted.context;
     let mut relaxation = Relaxation::default();
-    relaxation.envelopes = context.counts.prices[..context.structure.variable_count()].iter().map(|&price| [Envelope::absolute(price); 2]).collect();
+    relaxation.envelopes = context.counts.prices[..context.structure.variable_count()]
+        .iter()
+        .map(|&price| [Envelope::absolute(price); 2])
+        .collect();
     let mut point = context.origin();
     let request = Request { tolerance: 1e-10, most_steps: 500, ..Request::ROUGH };
     let mut exit = relaxation.solve(restricted, &mut point, &context.optional, &request)?;
     if exit == Exit::Undefined || exit == Exit::Infeasible && !context.has_convex_rows {
         // Zero is outside the domain, or stationary for the violation by symmetry.
         point = context.origin();
-        context.optional.iter().for_each(|&j| point.push(j, context.structure.clamp(j, 1.0 / context.optional.len() as f64)));
+        context
+            .optional
+            .iter()
+            .for_each(|&j| point.push(j, context.structure.clamp(j, 1.0 / context.optional.len() as f64)));
         exit = relaxation.solve(restricted, &mut point, &context.optional, &request)?;
     }
     if exit == Exit::Unbounded { Err(restricted.unbounded(&point)) } else { Ok(point) }
 }
 
-pub(crate) fn run(restricted: &mut Restricted<'_>, operator: Operator, settings: &NewtonSettings, start: Option<Point>) -> Result<Outcome> {
+pub(crate) fn run(
+    restricted: &mut Restricted<'_>,
+    operator: Operator,
+    settings: &NewtonSettings,
+    start: Option<Point>,
+) -> Result<Outcome> {
     let context = restricted.context;
     require_priced_form(context.counts, "the Newton drivers take", "use `Method::Search`")?;
     let start = start.map_or_else(|| surrogate(restricted), Ok)?;
@@ -59,7 +70,8 @@ pub(crate) fn run(restricted: &mut Restricted<'_>, operator: Operator, settings:
         if newton.stationarity() <= settings.tolerance {
             break Status::Stationary;
         }
-        if let Some(status) = interruption(context).or((steps >= settings.most_steps).then_some(Status::IterationLimit)) {
+        if let Some(status) = interruption(context).or((steps >= settings.most_steps).then_some(Status::IterationLimit))
+        {
             break status;
         }
         if !newton.compute_step()? {

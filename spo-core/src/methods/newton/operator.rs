@@ -29,9 +29,15 @@ impl Complementarity {
         match self {
             Self::Min if a < b || a == b && drift >= 1.0 => Linearised { value: a, by_a: 1.0, by_b: 0.0 },
             Self::Min => Linearised { value: b, by_a: 0.0, by_b: 1.0 },
-            Self::FischerBurmeister if radius > 0.0 => Linearised { value: radius - a - b, by_a: a / radius - 1.0, by_b: b / radius - 1.0 },
-            Self::FischerBurmeister if drift == 1.0 => Linearised { value: 0.0, by_a: -FRAC_1_SQRT_2 - 1.0, by_b: -FRAC_1_SQRT_2 - 1.0 },
-            Self::FischerBurmeister => Linearised { value: 0.0, by_a: -drift / drift.hypot(1.0) - 1.0, by_b: -1.0 / drift.hypot(1.0) - 1.0 },
+            Self::FischerBurmeister if radius > 0.0 => {
+                Linearised { value: radius - a - b, by_a: a / radius - 1.0, by_b: b / radius - 1.0 }
+            }
+            Self::FischerBurmeister if drift == 1.0 => {
+                Linearised { value: 0.0, by_a: -FRAC_1_SQRT_2 - 1.0, by_b: -FRAC_1_SQRT_2 - 1.0 }
+            }
+            Self::FischerBurmeister => {
+                Linearised { value: 0.0, by_a: -drift / drift.hypot(1.0) - 1.0, by_b: -1.0 / drift.hypot(1.0) - 1.0 }
+            }
         }
     }
 }
@@ -52,7 +58,10 @@ impl Relation {
 
     /// The relation for the sum of two terms.
     pub fn plus(self, other: Self) -> Self {
-        let (slope, offset) = (self.slope * other.weight + other.slope * self.weight, self.offset * other.weight + other.offset * self.weight);
+        let (slope, offset) = (
+            self.slope * other.weight + other.slope * self.weight,
+            self.offset * other.weight + other.offset * self.weight,
+        );
         Self { weight: self.weight * other.weight, slope, offset }
     }
 
@@ -80,17 +89,26 @@ impl Pair {
     pub fn relation(&self) -> Relation {
         let (&Self { x, y, gamma, rho, .. }, Linearised { value, by_a, by_b }) = (self, self.complementarity);
         let cross = rho * y - gamma * x;
-        Relation { weight: by_b * x, slope: cross * by_a - y * by_b * gamma, offset: cross * value - y * by_b * self.residual() }
+        Relation {
+            weight: by_b * x,
+            slope: cross * by_a - y * by_b * gamma,
+            offset: cross * value - y * by_b * self.residual(),
+        }
     }
 
     /// (dy, dγ) from dx and the change of γy. Of the three equations in them, the best conditioned two are solved.
     pub fn recover(&self, dx: f64, change: f64) -> (f64, f64) {
         let Linearised { value, by_a, by_b } = self.complementarity;
-        let rows = [[self.rho, self.x, -self.residual() - self.gamma * dx], [by_b, 0.0, -value - by_a * dx], [self.gamma, self.y, change]];
+        let rows = [
+            [self.rho, self.x, -self.residual() - self.gamma * dx],
+            [by_b, 0.0, -value - by_a * dx],
+            [self.gamma, self.y, change],
+        ];
         let determinant = |a: &[f64; 3], b: &[f64; 3]| a[0] * b[1] - a[1] * b[0];
         let sizes = [self.rho.hypot(self.x), by_a.hypot(by_b), self.gamma.hypot(self.y)];
         let quality = |&(i, k): &(usize, usize)| (determinant(&rows[i], &rows[k]).abs() / sizes[i] / sizes[k]).max(0.0);
-        let (i, k) = [(0, 1), (0, 2), (1, 2)].into_iter().max_by(|a, b| quality(a).total_cmp(&quality(b))).unwrap_or((0, 1));
+        let (i, k) =
+            [(0, 1), (0, 2), (1, 2)].into_iter().max_by(|a, b| quality(a).total_cmp(&quality(b))).unwrap_or((0, 1));
         let (a, b) = (&rows[i], &rows[k]);
         ((a[2] * b[1] - a[1] * b[2]) / determinant(a, b), (a[0] * b[2] - a[2] * b[0]) / determinant(a, b))
     }

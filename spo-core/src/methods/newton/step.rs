@@ -77,12 +77,23 @@ struct System {
 
 impl<'n> Newton<'n> {
     /// Starts at y = 1 and zero multipliers, as the paper does.
-    pub fn new(context: &'n Context<'n>, evaluator: &'n mut dyn Evaluator, operator: Operator, settings: &'n NewtonSettings, start: &Point) -> Self {
+    pub fn new(
+        context: &'n Context<'n>,
+        evaluator: &'n mut dyn Evaluator,
+        operator: Operator,
+        settings: &'n NewtonSettings,
+        start: &Point,
+    ) -> Self {
         let (structure, mut system, mut sides) = (context.structure, System::default(), Vec::new());
         for (row, (&lower, &upper)) in structure.row_lower.iter().zip(&structure.row_upper).enumerate() {
             system.side_starts.push(sides.len());
             let side = |sign: f64, bound: f64| Side { row, sign, bound, is_equality: lower == upper, multiplier: 0.0 };
-            sides.extend([side(1.0, upper), side(-1.0, lower)].into_iter().take(if lower == upper { 1 } else { 2 }).filter(|side| side.bound.is_finite()));
+            sides.extend(
+                [side(1.0, upper), side(-1.0, lower)]
+                    .into_iter()
+                    .take(if lower == upper { 1 } else { 2 })
+                    .filter(|side| side.bound.is_finite()),
+            );
         }
         system.side_starts.push(sides.len());
         let mut start = start.clone();
@@ -111,7 +122,8 @@ impl<'n> Newton<'n> {
 
     /// The iterate, with priced variables below `threshold` taken as zero.
     pub fn point(&self, threshold: f64) -> Point {
-        let values = self.unknowns.iter().map(|unknowns| if unknowns.x.is_finite() { unknowns.x } else { 0.0 }).collect();
+        let values =
+            self.unknowns.iter().map(|unknowns| if unknowns.x.is_finite() { unknowns.x } else { 0.0 }).collect();
         let mut point = Point { variables: self.variables.clone(), values, ..self.context.origin() };
         point.retain(|j, x| x.abs() >= threshold || !self.context.is_optional(j));
         point
@@ -127,19 +139,27 @@ impl<'n> Newton<'n> {
         self.evaluator.weigh(1.0, &self.multipliers);
         refill(&mut self.gradient, self.variables.len(), 0.0);
         self.evaluator.gradient(&self.variables, &mut self.gradient);
-        let kept = self.variables.iter().zip(&self.system.dx).filter(|entry| entry.1.abs() >= self.settings.zero_threshold);
+        let kept =
+            self.variables.iter().zip(&self.system.dx).filter(|entry| entry.1.abs() >= self.settings.zero_threshold);
         let objective = smooth + kept.map(|entry| self.context.counts.prices[*entry.0]).sum::<f64>();
-        self.gradient.iter().chain(&self.rows).chain([&objective]).all(|value| value.is_finite()).then(|| self.context.structure.sign() * objective)
+        self.gradient
+            .iter()
+            .chain(&self.rows)
+            .chain([&objective])
+            .all(|value| value.is_finite())
+            .then(|| self.context.structure.sign() * objective)
     }
 
     /// The complementarity of a variable's two bounds. Zero as a bound of a priced variable is not among them: T_C
     /// holds it through φ(x, y), and the other operators only test it at the end, as in the paper.
     fn bound_terms(&self, k: usize) -> [Option<Linearised>; 2] {
         let (j, Unknowns { x, bounds, .. }, structure) = (self.variables[k], self.unknowns[k], self.context.structure);
-        [(structure.lower[j], 1.0, bounds[0]), (structure.upper[j], -1.0, bounds[1])].map(|(bound, inward, multiplier)| {
-            let is_row = bound.is_finite() && (bound != 0.0 || !self.context.is_optional(j));
-            is_row.then(|| self.settings.complementarity.linearise(inward * (x - bound), multiplier, inward))
-        })
+        [(structure.lower[j], 1.0, bounds[0]), (structure.upper[j], -1.0, bounds[1])].map(
+            |(bound, inward, multiplier)| {
+                let is_row = bound.is_finite() && (bound != 0.0 || !self.context.is_optional(j));
+                is_row.then(|| self.settings.complementarity.linearise(inward * (x - bound), multiplier, inward))
+            },
+        )
     }
 
     /// `drift` is the sum of the row's gradient, which only the derivative at a kink needs.
@@ -159,7 +179,9 @@ impl<'n> Newton<'n> {
                 return 0.0;
             }
             let unmet: f64 = self.bound_terms(k).iter().flatten().map(|term| term.value.powi(2)).sum();
-            (self.gradient[k] - bounds[0] + bounds[1]).powi(2) + (x - self.context.structure.clamp(j, x)).powi(2) + unmet
+            (self.gradient[k] - bounds[0] + bounds[1]).powi(2)
+                + (x - self.context.structure.clamp(j, x)).powi(2)
+                + unmet
         };
         let sides = self.sides.iter().map(|side| self.side_term(side, 0.0).value.powi(2));
         (0..self.variables.len()).map(variable).chain(sides).sum::<f64>().sqrt()
@@ -180,9 +202,16 @@ impl<'n> Newton<'n> {
     /// A variable's stationarity residual, and the relations of its three terms: γy, and the two bounds.
     fn terms(&self, k: usize) -> (f64, [Relation; 3]) {
         let (pair, sign, bounds) = (self.pair(k), self.orientation[k], self.unknowns[k].bounds);
-        let paired = pair.map_or(Relation::ABSENT, |pair| Relation { offset: sign * pair.relation().offset, ..pair.relation() });
+        let paired =
+            pair.map_or(Relation::ABSENT, |pair| Relation { offset: sign * pair.relation().offset, ..pair.relation() });
         let [lower, upper] = self.bound_terms(k);
-        let bound = |term: Option<Linearised>, inward: f64| term.map_or(Relation::ABSENT, |term| Relation { weight: term.by_b, slope: term.by_a, offset: inward * term.value });
+        let bound = |term: Option<Linearised>, inward: f64| {
+            term.map_or(Relation::ABSENT, |term| Relation {
+                weight: term.by_b,
+                slope: term.by_a,
+                offset: inward * term.value,
+            })
+        };
         let residual = self.gradient[k] + pair.map_or(0.0, |pair| sign * pair.gamma * pair.y) - bounds[0] + bounds[1];
         (residual, [paired, bound(lower, 1.0), bound(upper, -1.0)])
     }
@@ -199,13 +228,19 @@ impl<'n> Newton<'n> {
             self.recover(&mut system);
         }
         self.system = system;
-        Ok(is_solved && self.changes.iter().all(|change| (change.x + change.y + change.gamma + change.bounds[0] + change.bounds[1]).is_finite()))
+        Ok(is_solved
+            && self
+                .changes
+                .iter()
+                .all(|change| (change.x + change.y + change.gamma + change.bounds[0] + change.bounds[1]).is_finite()))
     }
 
     /// Eliminates, and fills the right-hand side. Returns the number of variables that stay in the system.
     fn reduce(&self, system: &mut System) -> usize {
         let n = self.variables.len();
-        [&mut system.weights, &mut system.dx, &mut system.response].into_iter().for_each(|buffer| refill(buffer, n, 0.0));
+        [&mut system.weights, &mut system.dx, &mut system.response]
+            .into_iter()
+            .for_each(|buffer| refill(buffer, n, 0.0));
         refill(&mut system.places, n, usize::MAX);
         system.rhs.clear();
         system.diagonal.clear();
@@ -213,7 +248,10 @@ impl<'n> Newton<'n> {
             let (residual, [pair, lower, upper]) = self.terms(k);
             let Relation { weight, slope, offset } = pair.plus(lower).plus(upper);
             let size = (weight * self.hessian.diagonal[k]).abs().max(slope.abs());
-            if (weight * self.hessian.diagonal[k]).abs() < 1e-18 * slope.abs() && (weight * residual).abs() <= 1e-18 * offset.abs() || weight == 0.0 {
+            if (weight * self.hessian.diagonal[k]).abs() < 1e-18 * slope.abs()
+                && (weight * residual).abs() <= 1e-18 * offset.abs()
+                || weight == 0.0
+            {
                 system.dx[k] = -offset / slope;
                 continue;
             }
@@ -224,7 +262,9 @@ impl<'n> Newton<'n> {
         }
         let free = system.rhs.len();
         self.hessian.accumulate(&system.dx, &mut system.response);
-        (0..n).filter(|&k| system.places[k] != usize::MAX).for_each(|k| system.rhs[system.places[k]] -= system.weights[k] * system.response[k]);
+        (0..n)
+            .filter(|&k| system.places[k] != usize::MAX)
+            .for_each(|k| system.rhs[system.places[k]] -= system.weights[k] * system.response[k]);
         refill(&mut system.by_row, self.rows.len(), 0.0);
         self.jacobian.entries().iter().for_each(|&(row, value)| system.by_row[row] += value);
         assign(&mut system.linearised, self.sides.iter().map(|side| self.side_term(side, system.by_row[side.row])));
@@ -266,10 +306,18 @@ impl<'n> Newton<'n> {
     /// Finds the steps of everything that was eliminated.
     fn recover(&mut self, system: &mut System) {
         let free = system.rhs.len() - self.sides.len();
-        system.dx.iter_mut().zip(&system.places).filter(|entry| *entry.1 != usize::MAX).for_each(|(dx, &place)| *dx = system.rhs[place]);
+        system
+            .dx
+            .iter_mut()
+            .zip(&system.places)
+            .filter(|entry| *entry.1 != usize::MAX)
+            .for_each(|(dx, &place)| *dx = system.rhs[place]);
         assign(&mut self.side_changes, system.rhs[free..].iter().copied());
         system.by_row.fill(0.0);
-        self.sides.iter().zip(&self.side_changes).for_each(|(side, change)| system.by_row[side.row] += side.sign * change);
+        self.sides
+            .iter()
+            .zip(&self.side_changes)
+            .for_each(|(side, change)| system.by_row[side.row] += side.sign * change);
         system.response.fill(0.0);
         self.hessian.accumulate(&system.dx, &mut system.response);
         let mut changes = std::mem::take(&mut self.changes);
@@ -279,10 +327,13 @@ impl<'n> Newton<'n> {
             // The term that its own relation determines worst is what the stationarity equation has left over.
             let firmness = |&t: &usize| (relations[t].weight / relations[t].slope).abs();
             let loosest = (0..3).filter(|&t| is_present[t]).min_by(|a, b| firmness(a).total_cmp(&firmness(b)));
-            let mut terms: [f64; 3] = std::array::from_fn(|t| if Some(t) == loosest { 0.0 } else { relations[t].change(dx) });
-            let left_over = -residual - system.response[k] - self.jacobian.dot(k, &system.by_row) - terms.iter().sum::<f64>();
+            let mut terms: [f64; 3] =
+                std::array::from_fn(|t| if Some(t) == loosest { 0.0 } else { relations[t].change(dx) });
+            let left_over =
+                -residual - system.response[k] - self.jacobian.dot(k, &system.by_row) - terms.iter().sum::<f64>();
             loosest.into_iter().for_each(|t| terms[t] = left_over);
-            let (y, gamma) = pair.map_or((0.0, 0.0), |pair| pair.recover(self.orientation[k] * dx, self.orientation[k] * terms[0]));
+            let (y, gamma) =
+                pair.map_or((0.0, 0.0), |pair| pair.recover(self.orientation[k] * dx, self.orientation[k] * terms[0]));
             Unknowns { x: dx, y, gamma, bounds: [-terms[1], terms[2]] }
         };
         assign(&mut changes, system.dx.iter().enumerate().map(change));
@@ -296,7 +347,12 @@ impl<'n> Newton<'n> {
 
     pub fn take_step(&mut self) {
         for (at, by) in self.unknowns.iter_mut().zip(&self.changes) {
-            *at = Unknowns { x: at.x + by.x, y: at.y + by.y, gamma: at.gamma + by.gamma, bounds: [0, 1].map(|b| at.bounds[b] + by.bounds[b]) };
+            *at = Unknowns {
+                x: at.x + by.x,
+                y: at.y + by.y,
+                gamma: at.gamma + by.gamma,
+                bounds: [0, 1].map(|b| at.bounds[b] + by.bounds[b]),
+            };
         }
         self.sides.iter_mut().zip(&self.side_changes).for_each(|(side, change)| side.multiplier += change);
     }

@@ -19,7 +19,8 @@ const RHO: f64 = 0.3;
 const START: [f64; N + 1] = [0.9, -0.7, 0.0, 0.5, 0.1];
 
 fn model() -> Model {
-    Model::new(DMatrix::from_fn(6, N, |i, j| ((i * 5 + j * j) as f64).sin()), [1.5, -1.2, 0.1, 0.8, 0.0, 0.0], RHO).unwrap()
+    Model::new(DMatrix::from_fn(6, N, |i, j| ((i * 5 + j * j) as f64).sin()), [1.5, -1.2, 0.1, 0.8, 0.0, 0.0], RHO)
+        .unwrap()
 }
 
 /// The paper's iteration with every unknown kept: x (or x⁺ and x⁻), y, γ, then b and the three multipliers.
@@ -33,7 +34,8 @@ struct Printed {
 impl Printed {
     fn new(operator: Operator) -> Self {
         let parts = |sign: f64| START[..N].iter().map(move |x| (sign * x).max(0.0));
-        let x: Vec<f64> = if operator == Complementary { parts(1.0).chain(parts(-1.0)).collect() } else { START[..N].to_vec() };
+        let x: Vec<f64> =
+            if operator == Complementary { parts(1.0).chain(parts(-1.0)).collect() } else { START[..N].to_vec() };
         let n = x.len();
         Self { operator, n, z: [x, vec![1.0; n], vec![0.0; n], vec![START[N], 0.0, 0.0, 0.0]].concat().into() }
     }
@@ -49,7 +51,8 @@ impl Printed {
     fn step(&mut self, model: &Model) {
         let (n, size, map, z) = (self.n, self.z.len(), self.to_variables(), self.z.clone());
         let (x, [b, ball, plane, bound]) = (&map * &z, [0, 1, 2, 3].map(|k| 3 * n + k));
-        let (rows, jacobian, multipliers) = (model.constraints(&x), model.jacobian(&x) * &map, z.rows(ball, 2).into_owned());
+        let (rows, jacobian, multipliers) =
+            (model.constraints(&x), model.jacobian(&x) * &map, z.rows(ball, 2).into_owned());
         let mut t = map.tr_mul(&model.gradient(&x)) + jacobian.tr_mul(&multipliers);
         let mut h = map.tr_mul(&((model.hessian(&x) + model.constraint_hessian(&x, &multipliers)) * &map));
         let fischer = |a: f64, b: f64| (a.hypot(b) - a - b, a / a.hypot(b) - 1.0, b / a.hypot(b) - 1.0);
@@ -58,16 +61,19 @@ impl Printed {
         h.set_row(ball, &(-slack.1 * jacobian.row(0)));
         h.set_row(plane, &jacobian.row(1));
         (t[ball], h[(ball, ball)], t[plane]) = (slack.0, slack.2, rows[1]);
-        (t[b], h[(b, bound)], t[bound], h[(bound, b)], h[(bound, bound)]) = (t[b] + z[bound], 1.0, upper.0, -upper.1, upper.2);
+        (t[b], h[(b, bound)], t[bound], h[(bound, b)], h[(bound, bound)]) =
+            (t[b] + z[bound], 1.0, upper.0, -upper.1, upper.2);
         for (i, y, g) in (0..n).map(|i| (i, n + i, 2 * n + i)) {
             if self.operator == Reduced {
                 let cross = 1.0 - 2.0 * z[g] * z[i] / RHO;
                 (t[i], t[g]) = (t[i] + z[g] * (1.0 - z[g] * z[i] / RHO), z[i] * (1.0 - z[g] * z[i] / RHO));
-                (h[(i, i)], h[(i, g)], h[(g, i)], h[(g, g)], h[(y, y)]) = (h[(i, i)] - z[g] * z[g] / RHO, cross, cross, -z[i] * z[i] / RHO, 1.0);
+                (h[(i, i)], h[(i, g)], h[(g, i)], h[(g, g)], h[(y, y)]) =
+                    (h[(i, i)] - z[g] * z[g] / RHO, cross, cross, -z[i] * z[i] / RHO, 1.0);
             } else {
                 (t[i], h[(i, y)], h[(i, g)]) = (t[i] + z[g] * z[y], z[g], z[y]);
                 (t[y], h[(y, i)], h[(y, y)], h[(y, g)]) = (RHO * (z[y] - 1.0) + z[g] * z[i], z[g], RHO, z[i]);
-                (t[g], h[(g, i)], h[(g, y)]) = if self.operator == Full { (z[i] * z[y], z[y], z[i]) } else { fischer(z[i], z[y]) };
+                (t[g], h[(g, i)], h[(g, y)]) =
+                    if self.operator == Full { (z[i] * z[y], z[y], z[i]) } else { fischer(z[i], z[y]) };
             }
         }
         assert_eq!(h.shape(), (size, size));
@@ -79,7 +85,13 @@ impl Printed {
 fn tuned(operator: Operator, steps: usize, mut visit: impl FnMut(&Newton<'_>, DVector<f64>) + Send) {
     let outcome = Solver::new().on_problem(&model(), |restricted| {
         let settings = NewtonSettings::new();
-        let mut newton = Newton::new(restricted.context, restricted.evaluator, operator, &settings, &restricted.context.point_at(&START));
+        let mut newton = Newton::new(
+            restricted.context,
+            restricted.evaluator,
+            operator,
+            &settings,
+            &restricted.context.point_at(&START),
+        );
         newton.evaluate();
         for _ in 0..steps {
             assert!(newton.compute_step()?);
@@ -99,14 +111,18 @@ fn the_tuned_step_is_the_printed_step() {
         tuned(operator, 5, |newton, x| {
             printed.step(&model);
             let (n, z) = (printed.n, &printed.z);
-            let mut pairs: Vec<(f64, f64)> = x.iter().copied().zip((printed.to_variables() * z).iter().copied()).collect();
+            let mut pairs: Vec<(f64, f64)> =
+                x.iter().copied().zip((printed.to_variables() * z).iter().copied()).collect();
             pairs.extend(newton.sides.iter().map(|side| side.multiplier).zip(z.rows(3 * n + 1, 2).iter().copied()));
             for (&j, unknowns) in newton.variables.iter().zip(&newton.unknowns) {
                 let i = if n > N && START[j] < 0.0 { j + N } else { j };
                 pairs.push(if j == N { (unknowns.bounds[1], z[3 * n + 3]) } else { (unknowns.gamma, z[2 * n + i]) });
                 pairs.extend((j < N && operator != Reduced).then(|| (unknowns.y, z[n + i])));
             }
-            assert!(pairs.iter().all(|(found, expected)| (found - expected).abs() <= 1e-8 * (1.0 + expected.abs())), "{operator:?}: {pairs:?}");
+            assert!(
+                pairs.iter().all(|(found, expected)| (found - expected).abs() <= 1e-8 * (1.0 + expected.abs())),
+                "{operator:?}: {pairs:?}"
+            );
         });
     }
 }
@@ -117,7 +133,10 @@ fn the_rate_is_quadratic_near_a_regular_solution() {
         let mut residuals = Vec::new();
         tuned(operator, 25, |newton, _| residuals.push(newton.stationarity()));
         let close: Vec<&[f64]> = residuals.windows(2).filter(|pair| (1e-7..1e-2).contains(&pair[0])).collect();
-        assert!(!close.is_empty() && close.iter().all(|pair| pair[1] <= 50.0 * pair[0] * pair[0]), "{operator:?}: {residuals:?}");
+        assert!(
+            !close.is_empty() && close.iter().all(|pair| pair[1] <= 50.0 * pair[0] * pair[0]),
+            "{operator:?}: {residuals:?}"
+        );
         assert!(residuals[24] < 1e-12);
     }
 }

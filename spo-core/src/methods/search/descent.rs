@@ -41,7 +41,8 @@ impl Search<'_> {
         let key = self.tally.key;
         // A support that will lose a variable to its bound may still win on price.
         let rival = rival.filter(|rival| rival.excess == 0.0 && rival.violation == 0.0 && !self.has_sign_bounds);
-        let cutoff = rival.map_or(f64::INFINITY, |rival| rival.total() - self.tally.price + 4.0 * self.noise(rival.smooth, false));
+        let cutoff = rival
+            .map_or(f64::INFINITY, |rival| rival.total() - self.tally.price + 4.0 * self.noise(rival.smooth, false));
         let exit = self.restricted.solve(&mut state.point, &Request { cutoff, ..Request::ROUGH })?;
         if exit == Exit::Unbounded && self.tally.excess() == 0.0 {
             return Err(self.restricted.unbounded(&state.point));
@@ -49,7 +50,10 @@ impl Search<'_> {
         context.drop_zeros(&mut state.point);
         self.score(state);
         if self.restricted.seems_convex() && exit != Exit::Interrupted {
-            self.tried.insert(key, if exit == Exit::Hopeless { Score { smooth: cutoff, ..state.score } } else { state.score });
+            self.tried.insert(
+                key,
+                if exit == Exit::Hopeless { Score { smooth: cutoff, ..state.score } } else { state.score },
+            );
         }
         Ok(())
     }
@@ -66,18 +70,25 @@ impl Search<'_> {
         trial.point.multipliers.clone_from(&state.point.multipliers);
         // The support for which the pool was last chosen, and how many rounds ago.
         let (mut surveyed, mut rounds) = (None, 0);
-        while !self.should_stop() {
+        // Rounds in a row that priced only a part of a huge support, and gained next to nothing.
+        let mut crumbs = 0;
+        while !self.should_stop() && crumbs < 4 {
             self.keep_if_best(state);
             if self.frozen.is_empty() && self.minima.contains(&state.score.key) {
                 break;
             }
-            let is_covered = || state.point.variables.iter().all(|&j| self.pool.column_of(j).is_some() || !self.restricted.context.is_optional(j));
-            if self.pool.len() == 0 || !self.is_nearby && rounds >= self.survey_interval(state) || !is_covered() {
+            if self.pool.len() == 0
+                || !self.is_nearby && rounds >= self.survey_interval(state)
+                || !self.is_covered(state)
+            {
                 self.survey(state);
                 (surveyed, rounds) = (Some(state.score.key), 0);
             }
             rounds += 1;
+            let is_partial = !self.is_covered(state) && state.score.is_feasible();
             if self.improve(state, &mut trial, patience)? {
+                let is_crumb = state.score.total() - trial.score.total() < 1e-4 * state.score.total().abs();
+                crumbs = if is_partial && is_crumb { crumbs + 1 } else { 0 };
                 std::mem::swap(state, &mut trial);
                 self.moves += 1;
             } else if !self.frozen.is_empty() || self.is_nearby {
@@ -92,6 +103,15 @@ impl Search<'_> {
         self.keep_if_best(state);
         self.trial = trial;
         Ok(())
+    }
+
+    /// Whether the pool holds the whole support.
+    fn is_covered(&self, state: &State) -> bool {
+        state
+            .point
+            .variables
+            .iter()
+            .all(|&j| self.pool.column_of(j).is_some() || !self.restricted.context.is_optional(j))
     }
 
     pub(super) fn survey(&mut self, state: &State) -> bool {
@@ -112,7 +132,10 @@ impl Search<'_> {
             return Ok(false);
         }
         let is_exact = self.is_exact && !self.tableau.is_infeasible;
-        let (n, noise) = (self.restricted.context.structure.variable_count(), self.noise(self.tableau.value, self.tableau.is_infeasible));
+        let (n, noise) = (
+            self.restricted.context.structure.variable_count(),
+            self.noise(self.tableau.value, self.tableau.is_infeasible),
+        );
         self.tally.reset(state.point.variables.iter().copied());
         self.price(if is_exact { 2 } else { patience }, if is_exact { -noise } else { f64::INFINITY }, None);
         let singles = std::mem::take(&mut self.singles);
@@ -150,10 +173,12 @@ impl Search<'_> {
         if self.tried.get(&key).is_some_and(|known| !self.improves(known, &state.score)) {
             return false;
         }
-        let entering = if let Some(Entering::Column(column, step)) = candidate.entering { Some((column, step)) } else { None };
+        let entering =
+            if let Some(Entering::Column(column, step)) = candidate.entering { Some((column, step)) } else { None };
         let leaving = if let Some(Leaving::Basic(r)) = candidate.leaving { Some(r) } else { None };
         // A refit that the model cannot afford is no guide, and the plain point is the better start.
-        let is_guided = candidate.change.abs() < 1e50 && (entering.is_some() || leaving.is_some_and(|r| self.tableau.can_drop(&self.pool, r)));
+        let is_guided = candidate.change.abs() < 1e50
+            && (entering.is_some() || leaving.is_some_and(|r| self.tableau.can_drop(&self.pool, r)));
         let n = self.restricted.context.structure.variable_count();
         self.tableau.predict(entering.filter(|_| is_guided), leaving.filter(|_| is_guided), n, &mut trial.point);
         trial.point.retain(|j, _| !off.contains(&j));
@@ -165,7 +190,8 @@ impl Search<'_> {
         let noise = self.noise(self.tableau.value, self.tableau.is_infeasible);
         let wanted = Wanted { count, ceiling, noise, frozen: &self.frozen, evict };
         self.pricer.price(&self.tableau, &self.pool, &mut self.tally, self.restricted.context.structure, wanted);
-        self.restricted.work += self.tableau.pass_work() + 30.0 * (self.tableau.basis.len().min(self.pool.len()) + 10 * count) as f64;
+        self.restricted.work +=
+            self.tableau.pass_work() + 30.0 * (self.tableau.basis.len().min(self.pool.len()) + 10 * count) as f64;
     }
 
     /// Takes up to `most` moves on the tableau, each the best that it shows. Returns how many it took.
@@ -192,7 +218,8 @@ impl Search<'_> {
     fn has_left_its_range(&self, start: f64) -> bool {
         let structure = self.restricted.context.structure;
         let mut entries = self.tableau.entries(structure.variable_count());
-        self.tableau.is_infeasible && self.tableau.value <= 1e-9 * start || self.has_bounds && entries.any(|(j, x)| structure.clamp(j, x) != x)
+        self.tableau.is_infeasible && self.tableau.value <= 1e-9 * start
+            || self.has_bounds && entries.any(|(j, x)| structure.clamp(j, x) != x)
     }
 
     /// Applies a move to the tableau and the tally, unless it needs a restricted solve.
@@ -237,8 +264,12 @@ impl Search<'_> {
     fn load_with_runners_up(&mut self, column: usize) {
         self.ranked.clear();
         if self.restricted.column_cost * self.pool.len() as f64 > 2e5 && self.restricted.column_cost > 200.0 {
-            let open = (0..self.pool.len()).filter(|&c| c != column && self.tableau.can_add(&self.pool, c) && self.pool.slot(self.pool.variables()[c]).is_none());
-            self.ranked.extend(open.map(|c| (self.tableau.slopes[c].powi(2) / self.tableau.curvatures[c], self.pool.variables()[c])));
+            let open = (0..self.pool.len()).filter(|&c| {
+                c != column && self.tableau.can_add(&self.pool, c) && self.pool.slot(self.pool.variables()[c]).is_none()
+            });
+            self.ranked.extend(
+                open.map(|c| (self.tableau.slopes[c].powi(2) / self.tableau.curvatures[c], self.pool.variables()[c])),
+            );
         }
         let (j, others) = (self.pool.variables()[column], super::pool::select_best(&mut self.ranked, 3));
         self.pool.load(&mut self.restricted, others.iter().map(|other| other.1).chain([j]));

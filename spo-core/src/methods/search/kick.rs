@@ -23,6 +23,20 @@ pub(super) struct Prospects {
     pub typical: f64,
 }
 
+#[derive(Clone, Copy)]
+enum Kind {
+    /// Drops a few variables, and bars them for one descent.
+    Drop,
+    /// Adds some promising variables, past any limit, for the descent to prune.
+    Swell,
+    /// A swell to twice the size. It is the first kick from each new best.
+    Double,
+    /// Adds a few variables, and keeps them for one descent.
+    Force,
+    /// Drops and bars most of the support.
+    Upheaval,
+}
+
 /// The variables that a kick switches off, and those that it switches on.
 #[derive(Default)]
 pub(super) struct Kick {
@@ -43,7 +57,11 @@ impl Search<'_> {
     pub(super) fn read_prospects(&mut self, current: &State) {
         let (context, base, pool, prospects) = (self.restricted.context, &self.base, &self.pool, &mut self.prospects);
         let basics = base.basis.iter().enumerate().filter(|_| self.has_base);
-        assign(&mut prospects.insiders, basics.filter_map(|(r, basic)| Some((drop_cost(basic.level, base.row(r)[basic.column?].max(0.0)), basic.id))));
+        assign(
+            &mut prospects.insiders,
+            basics
+                .filter_map(|(r, basic)| Some((drop_cost(basic.level, base.row(r)[basic.column?].max(0.0)), basic.id))),
+        );
         prospects.insiders.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
         let priced = prospects.insiders.len();
         self.tally.reset(prospects.insiders.iter().map(|insider| insider.1));
@@ -53,13 +71,22 @@ impl Search<'_> {
         let gain = |(column, &j): (usize, &usize)| {
             let bounds = [context.structure.lower[j], context.structure.upper[j]];
             let has_gain = self.has_base && !self.tally.is_on(j);
-            let change = if has_gain { best_step(base.slopes[column], base.curvatures[column], pool.diagonal[column], bounds, base.value).1 } else { 0.0 };
+            let change = if has_gain {
+                best_step(base.slopes[column], base.curvatures[column], pool.diagonal[column], bounds, base.value).1
+            } else {
+                0.0
+            };
             (-change, j)
         };
-        assign(&mut prospects.outsiders, pool.variables().iter().enumerate().map(gain).filter(|entry| !self.tally.is_on(entry.1)));
-        select_best(&mut prospects.outsiders, PROSPECTS).sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
+        assign(
+            &mut prospects.outsiders,
+            pool.variables().iter().enumerate().map(gain).filter(|entry| !self.tally.is_on(entry.1)),
+        );
+        select_best(&mut prospects.outsiders, PROSPECTS)
+            .sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
         prospects.outsiders.truncate(PROSPECTS);
-        let sizes = [prospects.insiders.first(), prospects.outsiders.first()].map(|first| first.map_or(f64::INFINITY, |first| first.0));
+        let sizes = [prospects.insiders.first(), prospects.outsiders.first()]
+            .map(|first| first.map_or(f64::INFINITY, |first| first.0));
         prospects.typical = Some(sizes[0].min(sizes[1])).filter(|&size| size < 1e50).unwrap_or(0.0);
         self.restricted.work += 8.0 * pool.len() as f64 + 2000.0;
     }
@@ -69,42 +96,52 @@ impl Search<'_> {
         ((most as f64 + 1.0).powf(self.rng.f64()) as usize).clamp(most.min(1), most)
     }
 
-    /// Picks an index below `len`, with early ones the likelier by a power of `bias`.
-    fn draw_index(&mut self, len: usize, bias: i32) -> usize {
-        (self.rng.f64().powi(bias) * len as f64) as usize
+    /// Picks an index below `len`, with early ones the likelier.
+    fn draw_index(&mut self, len: usize) -> usize {
+        (self.rng.f64().powi(2) * len as f64) as usize
     }
 
-    fn choose_kick(&mut self, kind: usize, is_first: bool, kick: &mut Kick) {
+    fn choose_kick(&mut self, kind: Kind, kick: &mut Kick) {
         let context = self.restricted.context;
         let (inside, outside) = (self.prospects.insiders.len(), self.prospects.outsiders.len());
         kick.off.clear();
         kick.on.clear();
-        kick.is_binding = kind != SWELL;
+        kick.is_binding = !matches!(kind, Kind::Swell | Kind::Double);
         let (leaving, entering) = match kind {
-            DROP => (1 + self.draw_size((inside / 2 + 1).min(tune("DM", 12.0) as usize)), 0),
-            SWELL if is_first => (0, (tune("SW", 1.0) * inside as f64) as usize + 5),
-            SWELL => (0, 1 + self.draw_size(inside + 6)),
-            FORCE => (0, self.draw_size(tune("FM", 4.0) as usize)),
-            _ => (inside - self.draw_size(inside / 2 + 1).min(inside) + 1, usize::from(self.rng.bool())),
+            Kind::Drop => (1 + self.draw_size((inside / 2 + 1).min(12)), 0),
+            Kind::Double => (0, inside + 5),
+            Kind::Swell => (0, 1 + self.draw_size(inside + 6)),
+            Kind::Force => (0, self.draw_size(4)),
+            Kind::Upheaval => (inside - self.draw_size(inside / 2 + 1).min(inside) + 1, usize::from(self.rng.bool())),
         };
         for _ in 0..leaving.min(inside) {
             // Sampling without replacement, by walking on from a taken entry.
-            let from = self.draw_index(inside, if kind == DROP { tune("DB", 1.0) as i32 } else { 1 });
-            let mut order = self.prospects.insiders[from..].iter().chain(&self.prospects.insiders[..from]).map(|insider| insider.1);
+            let from = self.rng.usize(..inside);
+            let mut order =
+                self.prospects.insiders[from..].iter().chain(&self.prospects.insiders[..from]).map(|insider| insider.1);
             kick.off.extend(order.find(|j| !kick.off.contains(j)));
         }
         for k in 0..entering.max(usize::from(inside == 0)).min(outside) {
             let j = match kind {
-                SWELL if is_first => k,
-                SWELL => self.draw_index(outside.min(3 * entering), 2),
-                _ => self.draw_index(outside + outside / 2, 2),
+                Kind::Double => k,
+                Kind::Swell => self.draw_index(outside.min(3 * entering)),
+                _ => self.draw_index(outside + outside / 2),
             };
-            let j = self.prospects.outsiders.get(j).map_or_else(|| self.pool.variables()[self.rng.usize(..self.pool.len())], |outsider| outsider.1);
-            kick.on.extend(Some(j).filter(|j| !kick.on.contains(j) && self.prospects.insiders.iter().all(|insider| insider.1 != *j)));
+            let j = self
+                .prospects
+                .outsiders
+                .get(j)
+                .map_or_else(|| self.pool.variables()[self.rng.usize(..self.pool.len())], |outsider| outsider.1);
+            kick.on.extend(
+                Some(j)
+                    .filter(|j| !kick.on.contains(j) && self.prospects.insiders.iter().all(|insider| insider.1 != *j)),
+            );
         }
         // A group leaves as a whole, or its price and its place would stay taken.
         for k in 0..kick.off.len() {
-            for group in context.counts.groups_of(kick.off[k]).skip(1).filter(|&group| context.counts.matters(group)).take(1) {
+            for group in
+                context.counts.groups_of(kick.off[k]).skip(1).filter(|&group| context.counts.matters(group)).take(1)
+            {
                 kick.off.extend(context.counts.members(&group).iter().filter(|&&j| context.is_optional(j)));
             }
         }
@@ -113,12 +150,21 @@ impl Search<'_> {
     /// Kicks `current` and descends again, into `kicked`. Returns whether `tableau` now belongs to `kicked`.
     pub(super) fn kick(&mut self, current: &State, kicked: &mut State, is_first: bool) -> Result<bool> {
         let (mut kick, draw) = (std::mem::take(&mut self.kick), self.rng.f64());
-        let kind = [tune("K0", 0.45), tune("K1", 0.65), tune("K2", 0.95)].iter().filter(|&&edge| draw > edge).count();
-        let kind = if is_first { SWELL } else { kind };
-        self.choose_kick(kind, is_first, &mut kick);
+        let kind = match draw {
+            _ if is_first => Kind::Double,
+            ..0.45 => Kind::Drop,
+            ..0.65 => Kind::Swell,
+            ..0.95 => Kind::Force,
+            _ => Kind::Upheaval,
+        };
+        self.choose_kick(kind, &mut kick);
         kicked.clone_from(current);
         let is_on_tableau = self.is_exact && self.has_base && self.pool.is_constant && !self.base.is_infeasible;
-        let outcome = if is_on_tableau { self.kick_tableau(&kick, kicked) } else { self.kick_point(&kick, kicked).map(|()| false) };
+        let outcome = if is_on_tableau {
+            self.kick_tableau(&kick, kicked)
+        } else {
+            self.kick_point(&kick, kicked).map(|()| false)
+        };
         self.frozen.clear();
         self.kick = kick;
         outcome
@@ -172,8 +218,11 @@ impl Search<'_> {
             if self.should_stop() || !next.is_some_and(|column| self.add(column)) {
                 return;
             }
-            let open = (0..self.pool.len()).filter(|&column| self.tableau.can_add(&self.pool, column) && !self.tally.is_on(self.pool.variables()[column]));
-            let gains = open.map(|column| (self.tableau.slopes[column].powi(2) / self.tableau.curvatures[column], column));
+            let open = (0..self.pool.len()).filter(|&column| {
+                self.tableau.can_add(&self.pool, column) && !self.tally.is_on(self.pool.variables()[column])
+            });
+            let gains =
+                open.map(|column| (self.tableau.slopes[column].powi(2) / self.tableau.curvatures[column], column));
             next = gains.max_by(|a, b| a.0.total_cmp(&b.0)).map(|best| best.1);
         }
     }
@@ -202,18 +251,9 @@ impl Search<'_> {
         }
         self.freeze(kick);
         if !self.frozen.is_empty() {
-            self.descend(kicked, tune("PB", 2.0) as usize)?;
+            self.descend(kicked, 2)?;
             self.frozen.clear();
         }
         self.descend(kicked, self.plan.patience)
     }
-}
-
-const DROP: usize = 0;
-const SWELL: usize = 1;
-const FORCE: usize = 2;
-
-pub(crate) fn tune(name: &'static str, default: f64) -> f64 {
-    thread_local!(static C: std::cell::RefCell<rustc_hash::FxHashMap<&'static str, Option<f64>>> = Default::default());
-    C.with(|c| *c.borrow_mut().entry(name).or_insert_with(|| std::env::var(name).ok().and_then(|v| v.parse().ok()))).unwrap_or(default)
 }

@@ -61,11 +61,17 @@ impl Pool {
     pub fn reprice(&mut self, restricted: &Restricted<'_>) {
         let counts = restricted.context.counts;
         assign(&mut self.prices, self.positions.members().iter().map(|&j| counts.prices[j]));
-        let alike = |pair: &[usize]| counts.prices[pair[0]] == counts.prices[pair[1]] && counts.weights.column(pair[0]) == counts.weights.column(pair[1]);
+        let alike = |pair: &[usize]| {
+            counts.prices[pair[0]] == counts.prices[pair[1]]
+                && counts.weights.column(pair[0]) == counts.weights.column(pair[1])
+        };
         self.is_uniform = counts.wide.is_empty() && self.variables().windows(2).all(alike);
         self.groups.clear();
         if !counts.wide.is_empty() {
-            let wide = counts.groups_on(self.variables().iter().copied()).into_iter().filter(|&g| g >= counts.variable_count() && counts.matters(g));
+            let wide = counts
+                .groups_on(self.variables().iter().copied())
+                .into_iter()
+                .filter(|&g| g >= counts.variable_count() && counts.matters(g));
             let columns = |group: usize| counts.members(&group).iter().filter_map(|&j| self.positions.get(j)).collect();
             self.groups.extend(wide.map(|group| (group, columns(group))));
         }
@@ -105,7 +111,9 @@ impl Pool {
             restricted.evaluator.hessian(self.positions.members(), batch, &mut self.couplings[start..]);
             self.couplings[start..].iter_mut().for_each(|entry| *entry = if entry.is_finite() { *entry } else { 0.0 });
             self.slots.extend(batch.iter().copied().zip(self.slots.len()..));
-            restricted.work += 500.0 + width as f64 * (restricted.column_cost / 6.0 + batch.len() as f64 * (3.0 + restricted.column_cost / 25.0));
+            restricted.work += 500.0
+                + width as f64
+                    * (restricted.column_cost / 6.0 + batch.len() as f64 * (3.0 + restricted.column_cost / 25.0));
             if self.missing.len() > BATCH && restricted.context.watch.should_stop() {
                 return false;
             }
@@ -138,7 +146,10 @@ impl Pool {
             false => 1.5e5 / (cost + 4.0 * support as f64 + 20.0),
         };
         let basis = point.variables.len() + context.structure.constraint_count();
-        ((breadth * affordable) as usize).max(2 * support + 60).min((MOST_ENTRIES / (basis + 1)).max(16))
+        // Under many rows, as in control, each column costs a solve with the whole sparse system.
+        let entries =
+            if basis > 4 * support + 500 { (breadth * MOST_ENTRIES as f64 / 4.0) as usize } else { MOST_ENTRIES };
+        ((breadth * affordable) as usize).max(2 * support + 60).min((entries / (basis + 1)).max(64))
     }
 
     /// Whether every optional variable is priced, and can go on being so.
@@ -147,7 +158,13 @@ impl Pool {
     }
 
     /// Chooses the pool for a solved point from the full gradient. Returns whether it has changed.
-    pub fn survey(&mut self, restricted: &mut Restricted<'_>, point: &Point, breadth: f64, rng: &mut fastrand::Rng) -> bool {
+    pub fn survey(
+        &mut self,
+        restricted: &mut Restricted<'_>,
+        point: &Point,
+        breadth: f64,
+        rng: &mut fastrand::Rng,
+    ) -> bool {
         let (context, capacity) = (restricted.context, Self::capacity(restricted, point, breadth));
         if 2 * context.optional.len() <= 3 * capacity {
             let has_changed = !self.is_whole(restricted);
@@ -166,7 +183,10 @@ impl Pool {
         }
         let room = (capacity - chosen.len()).min(self.ranked.len());
         let leaders = select_best(select_best(&mut self.ranked, room), (room / 8).clamp(room.min(8), 50));
-        if is_covered && 2 * self.positions.members().len() > capacity && leaders.iter().all(|leader| self.positions.get(leader.1).is_some()) {
+        if is_covered
+            && 2 * self.positions.members().len() > capacity
+            && leaders.iter().all(|leader| self.positions.get(leader.1).is_some())
+        {
             return false;
         }
         chosen.extend(self.ranked[..room].iter().map(|entry| entry.1));
@@ -201,8 +221,12 @@ impl Pool {
         if !counts.wide.is_empty() {
             // The members of a group enter together, so they share their gains.
             let mut totals = vec![0.0; counts.prices.len()];
-            self.ranked.iter().for_each(|&(gain, j)| counts.groups_of(j).skip(1).for_each(|group| totals[group] += gain.max(0.0)));
-            self.ranked.iter_mut().for_each(|(gain, j)| *gain = counts.groups_of(*j).skip(1).fold(*gain, |best, group| best.max(totals[group])));
+            self.ranked
+                .iter()
+                .for_each(|&(gain, j)| counts.groups_of(j).skip(1).for_each(|group| totals[group] += gain.max(0.0)));
+            self.ranked.iter_mut().for_each(|(gain, j)| {
+                *gain = counts.groups_of(*j).skip(1).fold(*gain, |best, group| best.max(totals[group]))
+            });
         }
     }
 }

@@ -7,8 +7,8 @@
 use super::pool::Pool;
 use super::tableau::{SPANNED, Tableau};
 use super::tally::Tally;
-use crate::numeric::dense::vectorised;
 use crate::numeric::assign;
+use crate::numeric::dense::vectorised;
 use crate::problem::Structure;
 
 /// Columns that one vectorised test rules out together.
@@ -108,14 +108,23 @@ struct Round<'r, 'a> {
 
 impl Pricer {
     /// `tally` must hold the tableau's support. While it exceeds a limit, only drops that help are listed.
-    pub fn price(&mut self, tableau: &Tableau, pool: &Pool, tally: &mut Tally<'_>, structure: &Structure, wanted: Wanted<'_>) {
+    pub fn price(
+        &mut self,
+        tableau: &Tableau,
+        pool: &Pool,
+        tally: &mut Tally<'_>,
+        structure: &Structure,
+        wanted: Wanted<'_>,
+    ) {
         let excess = tally.excess();
         let ceiling = if excess > 0.0 { f64::INFINITY } else { wanted.ceiling };
         let counts = [wanted.count.div_ceil(2), wanted.count.div_ceil(3), wanted.count];
         self.lists.iter_mut().zip(counts).for_each(|(list, count)| list.reset(count, ceiling));
         assign(&mut self.entry, pool.prices.iter().map(|&price| if tableau.is_infeasible { 0.0 } else { price }));
         let inside = tableau.held.iter().map(|held| &held.0).chain(wanted.frozen).filter_map(|&j| pool.column_of(j));
-        inside.chain(tableau.basis.iter().filter_map(|basic| basic.column)).for_each(|column| self.entry[column] = f64::INFINITY);
+        inside
+            .chain(tableau.basis.iter().filter_map(|basic| basic.column))
+            .for_each(|column| self.entry[column] = f64::INFINITY);
         Round { pricer: self, tableau, pool, tally, structure, wanted, excess }.run();
         assign(&mut self.moves, self.lists.iter().flat_map(|list| &list.moves).copied());
         self.moves.sort_by(|a, b| a.change.total_cmp(&b.change));
@@ -129,7 +138,10 @@ impl Pricer {
 pub(super) fn best_step(slope: f64, curvature: f64, own: f64, [lower, upper]: [f64; 2], value: f64) -> (f64, f64) {
     let noise = SPANNED * own.abs();
     let bound = if slope < 0.0 || slope == 0.0 && upper > 0.0 { upper } else { lower };
-    if slope.is_nan() || bound == 0.0 && curvature >= -noise || curvature.abs() <= noise && slope * slope <= SPANNED * noise * value.abs() {
+    if slope.is_nan()
+        || bound == 0.0 && curvature >= -noise
+        || curvature.abs() <= noise && slope * slope <= SPANNED * noise * value.abs()
+    {
         return (0.0, 0.0);
     }
     let step = if curvature > noise { (-slope / curvature).clamp(lower, upper) } else { bound };
@@ -167,7 +179,13 @@ impl Round<'_, '_> {
     }
 
     fn step(&self, column: usize, slope: f64) -> (f64, f64) {
-        best_step(slope, self.tableau.curvatures[column], self.pool.diagonal[column], self.bounds(column), self.tableau.value)
+        best_step(
+            slope,
+            self.tableau.curvatures[column],
+            self.pool.diagonal[column],
+            self.bounds(column),
+            self.tableau.value,
+        )
     }
 
     /// Lists a move with this change of the smooth part, if the limits admit it and it is good enough.
@@ -193,7 +211,8 @@ impl Round<'_, '_> {
     fn adds(&mut self) {
         let (tableau, pool) = (self.tableau, self.pool);
         for column in 0..pool.len() {
-            let (slope, curvature, entry) = (tableau.slopes[column], tableau.curvatures[column], self.pricer.entry[column]);
+            let (slope, curvature, entry) =
+                (tableau.slopes[column], tableau.curvatures[column], self.pricer.entry[column]);
             let room = entry - self.pricer.lists[ADDS].threshold;
             if entry == f64::INFINITY || curvature > 0.0 && slope * slope <= 2.0 * curvature * room {
                 continue;
@@ -213,7 +232,11 @@ impl Round<'_, '_> {
 
     /// The most that dropping variable `j` can save.
     fn saving(&mut self, j: usize) -> f64 {
-        if self.tableau.is_infeasible { 0.0 } else { self.tally.price - self.tally.probe(&[j], &[], |after| after.price) }
+        if self.tableau.is_infeasible {
+            0.0
+        } else {
+            self.tally.price - self.tally.probe(&[j], &[], |after| after.price)
+        }
     }
 
     fn basic(&mut self, r: usize, own: usize) {
@@ -227,13 +250,24 @@ impl Round<'_, '_> {
         }
         let saving = self.saving(tableau.basis[r].id);
         let mut start = 0;
-        while let Some(found) = next_promising(tableau, r, (x, freedom), &self.pricer.entry, saving + self.pricer.lists[SWAPS].threshold, start) {
+        while let Some(found) = next_promising(
+            tableau,
+            r,
+            (x, freedom),
+            &self.pricer.entry,
+            saving + self.pricer.lists[SWAPS].threshold,
+            start,
+        ) {
             start = row.len().min(found + CHUNK);
             for column in found..start {
                 let (g, s, w) = (tableau.slopes[column], tableau.curvatures[column].max(0.0), row[column]);
                 let spread = s * freedom + w * w;
-                if !is_promising([g, s, w], (x, freedom), self.pricer.entry[column], saving + self.pricer.lists[SWAPS].threshold)
-                    || spread <= SPANNED * freedom * self.pool.diagonal[column].abs()
+                if !is_promising(
+                    [g, s, w],
+                    (x, freedom),
+                    self.pricer.entry[column],
+                    saving + self.pricer.lists[SWAPS].threshold,
+                ) || spread <= SPANNED * freedom * self.pool.diagonal[column].abs()
                 {
                     continue;
                 }
@@ -268,8 +302,13 @@ impl Round<'_, '_> {
     fn groups(&mut self) {
         let (tableau, pool) = (self.tableau, self.pool);
         let mut gains = std::mem::take(&mut self.pricer.refitted);
-        let gain = |column: usize, slope: f64| if self.pricer.entry[column].is_finite() { self.step(column, slope).1 } else { 0.0 };
-        assign(&mut gains, pool.groups.iter().map(|(_, columns)| columns.iter().map(|&c| gain(c, tableau.slopes[c])).sum()));
+        let gain = |column: usize, slope: f64| {
+            if self.pricer.entry[column].is_finite() { self.step(column, slope).1 } else { 0.0 }
+        };
+        assign(
+            &mut gains,
+            pool.groups.iter().map(|(_, columns)| columns.iter().map(|&c| gain(c, tableau.slopes[c])).sum()),
+        );
         for (g, (group, columns)) in pool.groups.iter().enumerate() {
             if !self.tally.is_on(*group) {
                 if gains[g] < 0.0 && self.excess == 0.0 {
@@ -277,8 +316,13 @@ impl Round<'_, '_> {
                 }
                 continue;
             }
-            let rows = || tableau.basis.iter().enumerate().filter_map(|(r, basic)| Some((r, basic.level, basic.column.filter(|c| columns.binary_search(c).is_ok())?)));
-            let members: Vec<(usize, f64, f64)> = rows().map(|(r, x, column)| (r, x, tableau.row(r)[column].max(0.0))).collect();
+            let rows = || {
+                tableau.basis.iter().enumerate().filter_map(|(r, basic)| {
+                    Some((r, basic.level, basic.column.filter(|c| columns.binary_search(c).is_ok())?))
+                })
+            };
+            let members: Vec<(usize, f64, f64)> =
+                rows().map(|(r, x, column)| (r, x, tableau.row(r)[column].max(0.0))).collect();
             let cost: f64 = members.iter().map(|&(_, x, freedom)| drop_cost(x, freedom)).sum();
             self.offer(cost, Some(Leaving::Group(g)), None);
             for (other, (candidate, entering)) in pool.groups.iter().enumerate() {
@@ -299,7 +343,11 @@ impl Round<'_, '_> {
             (slope, curvature) = (slope - w * x / freedom, curvature + w * w / freedom);
         }
         let is_allowed = self.pricer.entry[column].is_finite();
-        if is_allowed { best_step(slope, curvature, self.pool.diagonal[column], self.bounds(column), self.tableau.value).1 } else { 0.0 }
+        if is_allowed {
+            best_step(slope, curvature, self.pool.diagonal[column], self.bounds(column), self.tableau.value).1
+        } else {
+            0.0
+        }
     }
 }
 
@@ -315,11 +363,19 @@ fn is_promising([g, s, w]: [f64; 3], (x, freedom): (f64, f64), entry: f64, thres
 }
 
 /// The start of the first chunk from `start` on that holds a promising swap for row `r`.
-fn next_promising(tableau: &Tableau, r: usize, leaving: (f64, f64), entry: &[f64], threshold: f64, start: usize) -> Option<usize> {
+fn next_promising(
+    tableau: &Tableau,
+    r: usize,
+    leaving: (f64, f64),
+    entry: &[f64],
+    threshold: f64,
+    start: usize,
+) -> Option<usize> {
     vectorised(
         #[inline(always)]
         || {
-            let [slopes, curvatures, row, entry] = [&tableau.slopes, &tableau.curvatures, tableau.row(r), entry].map(|values| values[start..].as_chunks::<CHUNK>());
+            let [slopes, curvatures, row, entry] = [&tableau.slopes, &tableau.curvatures, tableau.row(r), entry]
+                .map(|values| values[start..].as_chunks::<CHUNK>());
             for (k, (((g, s), w), e)) in slopes.0.iter().zip(curvatures.0).zip(row.0).zip(entry.0).enumerate() {
                 let mut found = false;
                 for c in 0..CHUNK {

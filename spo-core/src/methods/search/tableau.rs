@@ -85,19 +85,30 @@ impl Tableau {
             #[inline(always)]
             || {
                 for (basic, row) in self.basis.iter().zip(self.entries.chunks(width.max(1))) {
-                    self.curvatures.iter_mut().zip(row).zip(pool.coupling(basic.slot)).for_each(|((s, w), b)| *s -= w * b);
+                    self.curvatures
+                        .iter_mut()
+                        .zip(row)
+                        .zip(pool.coupling(basic.slot))
+                        .for_each(|((s, w), b)| *s -= w * b);
                 }
             },
         );
         let size = self.basis.len() as f64;
-        restricted.work += 1000.0 + width as f64 * (5.0 + restricted.column_cost / 6.0 + size * (1.5 + size.min(300.0) / 12.0));
+        restricted.work +=
+            1000.0 + width as f64 * (5.0 + restricted.column_cost / 6.0 + size * (1.5 + size.min(300.0) / 12.0));
         Ok(true)
     }
 
     fn read_basis(&mut self, restricted: &Restricted<'_>, pool: &Pool, point: &Point) {
-        let (model, size, n) = (&restricted.subproblem, point.values.len(), restricted.context.structure.variable_count());
+        let (model, size, n) =
+            (&restricted.subproblem, point.values.len(), restricted.context.structure.variable_count());
         let basic = |&k: &usize| match k.checked_sub(size) {
-            None => Basic { id: point.variables[k], column: pool.column_of(point.variables[k]), level: point.values[k], slot: 0 },
+            None => Basic {
+                id: point.variables[k],
+                column: pool.column_of(point.variables[k]),
+                level: point.values[k],
+                slot: 0,
+            },
             Some(i) => Basic { id: n + i, column: None, level: point.multipliers[i], slot: 0 },
         };
         assign(&mut self.basis, model.basis().iter().map(basic));
@@ -116,13 +127,19 @@ impl Tableau {
 
     /// The variables of the support with their values. `n` is the model's number of variables.
     pub fn entries(&self, n: usize) -> impl Iterator<Item = (usize, f64)> + '_ {
-        self.basis.iter().filter(move |basic| basic.id < n).map(|basic| (basic.id, basic.level)).chain(self.held.iter().copied())
+        self.basis
+            .iter()
+            .filter(move |basic| basic.id < n)
+            .map(|basic| (basic.id, basic.level))
+            .chain(self.held.iter().copied())
     }
 
     /// The model's point after moving `entering` columns by some amounts and then zeroing the rows `leaving`.
     pub fn predict(&self, entering: Option<(usize, f64)>, leaving: Option<usize>, n: usize, point: &mut Point) {
-        let shifted = |r: usize| self.basis[r].level - entering.map_or(0.0, |(column, step)| step * self.row(r)[column]);
-        let forced = leaving.and_then(|r| self.basis[r].column.map(|column| (column, shifted(r) / self.row(r)[column])));
+        let shifted =
+            |r: usize| self.basis[r].level - entering.map_or(0.0, |(column, step)| step * self.row(r)[column]);
+        let forced =
+            leaving.and_then(|r| self.basis[r].column.map(|column| (column, shifted(r) / self.row(r)[column])));
         let forced = forced.filter(|force| force.1.is_finite());
         point.variables.clear();
         point.values.clear();
@@ -194,7 +211,10 @@ impl Tableau {
     fn pivot(&mut self, row: &mut [f64], column: usize, pivot: f64, shift: f64) {
         row[column] = 1.0;
         self.age += 1;
-        assign(&mut self.pivot_column, self.entries.chunks_mut(row.len()).map(|entries| std::mem::take(&mut entries[column])));
+        assign(
+            &mut self.pivot_column,
+            self.entries.chunks_mut(row.len()).map(|entries| std::mem::take(&mut entries[column])),
+        );
         self.basis.iter_mut().zip(&self.pivot_column).for_each(|(basic, entry)| basic.level -= shift * entry);
         vectorised(
             #[inline(always)]

@@ -30,7 +30,17 @@ fn fingerprint(j: usize) -> u64 {
 impl<'a> Tally<'a> {
     pub fn new(counts: &'a Counts) -> Self {
         let (members, used) = (vec![0; counts.prices.len()], vec![0.0; counts.limits.len()]);
-        Self { counts, members, seen: Vec::new(), used, exceeded: 0, price: 0.0, budget: f64::INFINITY, key: 0, size: 0 }
+        Self {
+            counts,
+            members,
+            seen: Vec::new(),
+            used,
+            exceeded: 0,
+            price: 0.0,
+            budget: f64::INFINITY,
+            key: 0,
+            size: 0,
+        }
     }
 
     pub fn reset(&mut self, support: impl Iterator<Item = usize>) {
@@ -63,8 +73,10 @@ impl<'a> Tally<'a> {
             for &(k, weight) in self.counts.weights.column(group) {
                 let (limit, before) = (&self.counts.limits[k], self.used[k]);
                 // Rounding must not leave a trace of weight on a limit of zero.
-                self.used[k] = Some(before + f64::from(step) * weight).filter(|&left| left > 1e-12 * weight).unwrap_or(0.0);
-                self.exceeded = self.exceeded + usize::from(!limit.admits(self.used[k])) - usize::from(!limit.admits(before));
+                self.used[k] =
+                    Some(before + f64::from(step) * weight).filter(|&left| left > 1e-12 * weight).unwrap_or(0.0);
+                self.exceeded =
+                    self.exceeded + usize::from(!limit.admits(self.used[k])) - usize::from(!limit.admits(before));
             }
         }
     }

@@ -1,8 +1,8 @@
-//! One node of the tree: its decisions, its relaxation, and the choice of where to branch.
+//! Examines one node of the tree: its decisions, its relaxation, and the choice of where to branch.
 
-use super::diagonal::Splitter;
+use super::tree::Node;
 use crate::error::Result;
-use crate::local::{Context, Envelope, Exit, Point, Relaxation, Request, Restricted};
+use crate::local::{Context, Envelope, Exit, Relaxation, Request, Restricted};
 use crate::numeric::{assign, refill};
 use std::cmp::Ordering;
 
@@ -12,49 +12,6 @@ pub(super) enum Decision {
     /// Paid for, and free to be nonzero.
     On,
     Off,
-}
-
-#[derive(Clone)]
-pub(super) struct Node {
-    /// No feasible point within the decisions is below this.
-    pub bound: f64,
-    /// Each group, and whether it is on.
-    pub decisions: Vec<(u32, bool)>,
-    /// The relaxation's solution, here or at the parent.
-    pub point: Point,
-    /// The multipliers of the limits.
-    pub tolls: Vec<f64>,
-}
-
-impl Node {
-    pub fn bytes(&self) -> usize {
-        2 * size_of::<Self>() + 8 * (self.decisions.len() + 2 * self.point.values.len() + self.point.multipliers.len() + self.tolls.len())
-    }
-
-    pub fn children(self, group: usize) -> [Self; 2] {
-        [false, true].map(|is_on| Self { decisions: [&self.decisions[..], &[(group as u32, is_on)]].concat(), point: self.point.clone(), tolls: self.tolls.clone(), ..self })
-    }
-}
-
-impl PartialEq for Node {
-    fn eq(&self, other: &Self) -> bool {
-        self.cmp(other) == Ordering::Equal
-    }
-}
-
-impl Eq for Node {}
-
-impl PartialOrd for Node {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-/// The greatest node has the lowest bound and, among equals, the most decisions.
-impl Ord for Node {
-    fn cmp(&self, other: &Self) -> Ordering {
-        other.bound.total_cmp(&self.bound).then(self.decisions.len().cmp(&other.decisions.len()))
-    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -73,7 +30,7 @@ pub(super) struct Bounder<'a> {
     /// The objective less ½ Σ ridge·x² is convex.
     pub ridge: Vec<f64>,
     /// Whether the relaxation has the perspective terms. Without them, the ridge still serves the dual bound.
-    uses_perspective: bool,
+    pub uses_perspective: bool,
     /// Whether the cost of dropping a variable is known exactly from the Hessian's inverse.
     has_exact_drops: bool,
     pub relaxation: Relaxation,
@@ -133,59 +90,8 @@ impl<'a> Bounder<'a> {
         std::mem::replace(&mut self.excluded, f64::INFINITY)
     }
 
-    /// Bounds the whole model, and keeps the perspective terms if they close enough of the gap to pay for themselves.
-    pub fn root(&mut self, restricted: &mut Restricted<'_>, start: &Point, cutoff: f64) -> Result<Node> {
-        let context = self.context;
-        let forced = context.counts.groups_on(context.always.iter().copied()).into_iter().filter(|&group| context.counts.matters(group));
-        let (decisions, tolls) = (forced.map(|group| (group as u32, true)).collect(), vec![0.0; context.counts.limits.len()]);
-        let mut plain = Node { bound: f64::NEG_INFINITY, decisions, point: start.clone(), tolls };
-        self.decide(&plain);
-        let mut strong = plain.clone();
-        let mut splitter = restricted.whole_hessian.as_deref().and_then(Splitter::new);
-        self.uses_perspective = true;
-        self.strengthen(restricted, &mut strong, splitter.as_mut(), cutoff)?;
-        if strong.bound >= cutoff || context.optional.len() > 500 && self.relaxation.is_curved {
-            return Ok(strong);
-        }
-        self.uses_perspective = false;
-        self.relax(restricted, &mut plain, cutoff, 1)?;
-        let gap = if cutoff.is_finite() { cutoff - plain.bound } else { 0.0 };
-        self.uses_perspective = strong.bound - plain.bound > 0.05 * gap || plain.bound == f64::NEG_INFINITY;
-        Ok(if self.uses_perspective { strong } else { Node { bound: plain.bound.max(strong.bound), ..plain } })
-    }
-
-    /// Tries diagonals of a quadratic objective as the ridge, each weighted towards what the last left fractional.
-    fn strengthen(&mut self, restricted: &mut Restricted<'_>, root: &mut Node, splitter: Option<&mut Splitter>, cutoff: f64) -> Result<()> {
-        let context = self.context;
-        let (Some(splitter), Some(hessian)) = (splitter, &restricted.whole_hessian) else {
-            return self.relax(restricted, root, cutoff, 20).map(|_| ());
-        };
-        let n = self.ridge.len();
-        let uniform: Vec<f64> = (0..n).map(|j| if context.is_optional(j) && hessian[j * (n + 1)] > 0.0 { 1.0 / hessian[j * (n + 1)] } else { 0.0 }).collect();
-        let (mut weights, mut best) = (uniform.clone(), (f64::NEG_INFINITY, self.ridge.clone()));
-        for round in 1..=super::super::search::tune("RR", 6.0) as usize {
-            self.ridge = splitter.split(&weights, context.watch);
-            let mut trial = Node { bound: f64::NEG_INFINITY, ..root.clone() };
-            self.relax(restricted, &mut trial, cutoff, 20)?;
-            if trial.bound > best.0 {
-                (best, *root) = ((trial.bound, self.ridge.clone()), trial.clone());
-            }
-            if trial.bound >= cutoff || !splitter.can_repeat() || context.watch.should_stop() {
-                break;
-            }
-            // The bound grows with a ridge at the rate x²(1/z − 1)/2, where z is the variable's share of its price.
-            let rate = |(j, x): (usize, f64)| (j, if uniform[j] > 0.0 && x != 0.0 { x * x / self.share(j, x, &trial.tolls).max(0.05) } else { 0.0 });
-            let rates: Vec<(usize, f64)> = trial.point.entries().map(rate).collect();
-            let total: f64 = rates.iter().filter(|rate| rate.1 > 0.0).map(|&(j, rate)| rate / uniform[j]).sum();
-            let mass = n as f64 * super::super::search::tune("RM", 1.0) * round as f64;
-            rates.into_iter().filter(|_| total > 0.0).for_each(|(j, rate)| weights[j] += mass * rate / total);
-        }
-        self.ridge = best.1;
-        Ok(())
-    }
-
     /// Applies the node's decisions, and switches off what the limits no longer admit. False if they are exceeded.
-    fn decide(&mut self, node: &Node) -> bool {
+    pub fn decide(&mut self, node: &Node) -> bool {
         let counts = self.context.counts;
         self.groups.iter().for_each(|&group| self.decisions[group] = Decision::Open);
         let used = &mut self.scratch;
@@ -199,7 +105,11 @@ impl<'a> Bounder<'a> {
             }
         }
         for &group in &self.groups {
-            let fits = counts.weights.column(group).iter().all(|&(limit, weight)| counts.limits[limit].admits(used[limit] + weight));
+            let fits = counts
+                .weights
+                .column(group)
+                .iter()
+                .all(|&(limit, weight)| counts.limits[limit].admits(used[limit] + weight));
             if self.decisions[group] == Decision::Open && !fits {
                 self.decisions[group] = Decision::Off;
             }
@@ -219,18 +129,32 @@ impl<'a> Bounder<'a> {
     /// What variable `j` still has to pay to be nonzero, tolls included. A group's charge is shared by its members.
     pub fn charge(&self, j: usize, tolls: &[f64]) -> f64 {
         let counts = self.context.counts;
-        self.open_groups(j).map(|group| (counts.prices[group] + counts.weights.dot(group, tolls)) / counts.members(&group).len() as f64).sum()
+        self.open_groups(j)
+            .map(|group| {
+                (counts.prices[group] + counts.weights.dot(group, tolls)) / counts.members(&group).len() as f64
+            })
+            .sum()
     }
 
     /// The share of its charge that the relaxation makes a variable pay at this value.
     pub fn share(&self, j: usize, x: f64, tolls: &[f64]) -> f64 {
         let reach = if x > 0.0 { self.context.structure.upper[j] } else { -self.context.structure.lower[j] };
-        let knee = if self.ridge[j] > 0.0 { (2.0 * self.charge(j, tolls) / self.ridge[j]).sqrt().abs() } else { f64::INFINITY };
+        let knee = if self.ridge[j] > 0.0 {
+            (2.0 * self.charge(j, tolls) / self.ridge[j]).sqrt().abs()
+        } else {
+            f64::INFINITY
+        };
         if x == 0.0 { 0.0 } else { (x.abs() / knee.min(reach)).min(1.0) }
     }
 
     /// Raises the node's bound by solving its relaxation, for up to `rounds` values of the tolls.
-    fn relax(&mut self, restricted: &mut Restricted<'_>, node: &mut Node, cutoff: f64, rounds: usize) -> Result<Exit> {
+    pub fn relax(
+        &mut self,
+        restricted: &mut Restricted<'_>,
+        node: &mut Node,
+        cutoff: f64,
+        rounds: usize,
+    ) -> Result<Exit> {
         let context = self.context;
         node.point.retain(|j, _| context.counts.groups_of(j).all(|group| self.decisions[group] != Decision::Off));
         let mut exit = Exit::Stalled;
@@ -239,14 +163,22 @@ impl<'a> Bounder<'a> {
             for k in 0..self.allowed.len() {
                 let j = self.allowed[k];
                 let charge = if self.uses_perspective { self.charge(j, &node.tolls) } else { 0.0 };
-                let sides = [-context.structure.lower[j], context.structure.upper[j]].map(|reach| Envelope::perspective(charge, self.ridge[j], reach));
+                let sides = [-context.structure.lower[j], context.structure.upper[j]]
+                    .map(|reach| Envelope::perspective(charge, self.ridge[j], reach));
                 self.relaxation.is_curved |= sides.iter().any(|side| side.ridge > 0.0);
                 self.relaxation.envelopes[j] = sides;
             }
-            exit = self.relaxation.solve(restricted, &mut node.point, &self.allowed, &Request { tolerance: 1e-9, ..Request::ROUGH })?;
+            exit = self.relaxation.solve(
+                restricted,
+                &mut node.point,
+                &self.allowed,
+                &Request { tolerance: 1e-9, ..Request::ROUGH },
+            )?;
             match exit {
                 Exit::Infeasible => node.bound = f64::INFINITY,
-                Exit::Converged | Exit::Stalled if node.point.is_feasible() => self.raise(restricted, node, exit == Exit::Converged, cutoff),
+                Exit::Converged | Exit::Stalled if node.point.is_feasible() => {
+                    self.raise(restricted, node, exit == Exit::Converged, cutoff)
+                }
                 _ => break,
             }
             if node.bound >= cutoff || !self.uses_perspective || !self.adjust_tolls(node, cutoff, rounds > 10) {
@@ -262,13 +194,11 @@ impl<'a> Bounder<'a> {
             node.bound = f64::INFINITY;
             return Ok(Verdict::Closed);
         }
-        let exit = self.relax(restricted, node, cutoff, super::super::search::tune("NR", 3.0) as usize)?;
+        let exit = self.relax(restricted, node, cutoff, 3)?;
         refill(&mut self.drop_costs, node.point.values.len(), 0.0);
-        if exit == Exit::Converged && node.bound < cutoff {
-            self.price_drops(restricted, node);
-            if self.has_exact_drops && !self.uses_perspective && restricted.subproblem.shift == 0.0 {
-                self.raise_by_drops(node, cutoff);
-            }
+        let is_refitted = exit == Exit::Converged && node.bound < cutoff && self.price_drops(restricted, node);
+        if is_refitted && self.has_exact_drops && restricted.subproblem.shift == 0.0 {
+            self.raise_by_drops(node, cutoff);
         }
         if node.bound >= cutoff {
             return Ok(Verdict::Closed);
@@ -283,33 +213,58 @@ impl<'a> Bounder<'a> {
         Ok(self.choose_branch(node))
     }
 
-    /// x²/2K⁻¹ᵢᵢ for each free variable, from the relaxation's last factors.
-    fn price_drops(&mut self, restricted: &mut Restricted<'_>, node: &Node) {
+    /// x²/2K⁻¹ᵢᵢ for each free variable, from the relaxation's last factors. Returns false if it settled for Hᵢᵢx².
+    fn price_drops(&mut self, restricted: &mut Restricted<'_>, node: &Node) -> bool {
         let (model, size) = (&mut restricted.subproblem, node.point.values.len());
         let width = model.basis().len();
         if !model.is_solved || model.variable_count() != size || width > 300 || self.uses_perspective {
-            let own = |(j, x): (usize, f64)| x * x * restricted.whole_hessian.as_ref().map_or(self.ridge[j].max(1e-300), |whole| whole[j * (self.ridge.len() + 1)]);
-            return assign(&mut self.drop_costs, node.point.entries().map(own).map(|cost| 1e-200 * cost));
+            let own = |(j, x): (usize, f64)| {
+                x * x
+                    * restricted
+                        .whole_hessian
+                        .as_ref()
+                        .map_or(self.ridge[j].max(1e-300), |whole| whole[j * (self.ridge.len() + 1)])
+            };
+            assign(&mut self.drop_costs, node.point.entries().map(own));
+            return false;
         }
         assign(&mut self.scratch, (0..width * width).map(|k| if k % (width + 1) == 0 { 1.0 } else { 0.0 }));
         model.solve_basis(&mut self.scratch, width);
-        for (&k, freedom) in model.basis().iter().zip(self.scratch.iter().step_by(width + 1)).filter(|entry| *entry.0 < size) {
+        for (&k, freedom) in
+            model.basis().iter().zip(self.scratch.iter().step_by(width + 1)).filter(|entry| *entry.0 < size)
+        {
             self.drop_costs[k] = 0.5 * node.point.values[k].powi(2) / freedom.max(1e-300);
         }
+        true
     }
 
     /// The open group whose loss would hurt most: without it the bound jumps, and with it the limits tighten.
     fn choose_branch(&mut self, node: &Node) -> Verdict {
-        self.fixed.iter().for_each(|&(group, is_on)| self.decisions[group as usize] = if is_on { Decision::On } else { Decision::Off });
+        self.fixed.iter().for_each(|&(group, is_on)| {
+            self.decisions[group as usize] = if is_on { Decision::On } else { Decision::Off }
+        });
         let open = |j: usize| self.open_groups(j).last();
         let urgency = |((j, x), &cost): ((usize, f64), &f64)| {
             // A variable that pays in full already leaves no gap of its own.
-            let is_fractional = !self.uses_perspective || self.share(j, x, &node.tolls) < 0.999 || node.tolls.iter().any(|&toll| toll > 0.0) && super::super::search::tune("BF", 1.0) > 0.0;
+            let is_fractional = !self.uses_perspective
+                || self.share(j, x, &node.tolls) < 0.999
+                || node.tolls.iter().any(|&toll| toll > 0.0);
             Some(((is_fractional, cost, x.abs()), open(j)?))
         };
         let costs = self.drop_costs.iter().chain(std::iter::repeat(&0.0));
-        let urgent = node.point.entries().zip(costs).filter_map(urgency).max_by(|a, b| a.0.partial_cmp(&b.0).unwrap_or(Ordering::Equal));
-        let any = || self.allowed.iter().zip(self.gains.iter().chain(std::iter::repeat(&0.0))).filter_map(|(&j, &gain)| Some((gain, open(j)?))).max_by(|a, b| a.0.total_cmp(&b.0));
+        let urgent = node
+            .point
+            .entries()
+            .zip(costs)
+            .filter_map(urgency)
+            .max_by(|a, b| a.0.partial_cmp(&b.0).unwrap_or(Ordering::Equal));
+        let any = || {
+            self.allowed
+                .iter()
+                .zip(self.gains.iter().chain(std::iter::repeat(&0.0)))
+                .filter_map(|(&j, &gain)| Some((gain, open(j)?)))
+                .max_by(|a, b| a.0.total_cmp(&b.0))
+        };
         match urgent.map(|urgent| urgent.1).or_else(|| any().map(|any| any.1)) {
             Some(group) => Verdict::Branch(group),
             None if self.fixed.is_empty() => Verdict::Leaf,
@@ -319,7 +274,14 @@ impl<'a> Bounder<'a> {
 
     /// Whether the relaxation's own support may beat `incumbent` once it pays its prices in full.
     pub fn is_promising(&self, node: &Node, incumbent: f64) -> bool {
-        let unpaid: f64 = node.point.entries().map(|(j, x)| self.charge(j, &self.no_tolls) * if self.uses_perspective { 1.0 - self.share(j, x, &node.tolls) } else { 1.0 }).sum();
+        let unpaid: f64 = node
+            .point
+            .entries()
+            .map(|(j, x)| {
+                self.charge(j, &self.no_tolls)
+                    * if self.uses_perspective { 1.0 - self.share(j, x, &node.tolls) } else { 1.0 }
+            })
+            .sum();
         node.bound + 0.5 * unpaid < incumbent
     }
 }

@@ -1,0 +1,77 @@
+//! The root of the tree, where the ridge and the kind of relaxation are chosen.
+
+use super::bounder::Bounder;
+use super::diagonal::Splitter;
+use super::tree::Node;
+use crate::error::Result;
+use crate::local::{Point, Restricted};
+
+impl Bounder<'_> {
+    /// Bounds the whole model, and keeps the perspective terms if they close enough of the gap to pay for themselves.
+    pub fn root(&mut self, restricted: &mut Restricted<'_>, start: &Point, cutoff: f64) -> Result<Node> {
+        let context = self.context;
+        let forced = context
+            .counts
+            .groups_on(context.always.iter().copied())
+            .into_iter()
+            .filter(|&group| context.counts.matters(group));
+        let (decisions, tolls) =
+            (forced.map(|group| (group as u32, true)).collect(), vec![0.0; context.counts.limits.len()]);
+        let mut plain = Node { bound: f64::NEG_INFINITY, decisions, point: start.clone(), tolls };
+        self.decide(&plain);
+        let mut strong = plain.clone();
+        let mut splitter = restricted.whole_hessian.as_deref().and_then(Splitter::new);
+        self.uses_perspective = true;
+        self.strengthen(restricted, &mut strong, splitter.as_mut(), cutoff)?;
+        if strong.bound >= cutoff || context.optional.len() > 500 && self.relaxation.is_curved {
+            return Ok(strong);
+        }
+        self.uses_perspective = false;
+        self.relax(restricted, &mut plain, cutoff, 1)?;
+        let gap = if cutoff.is_finite() { cutoff - plain.bound } else { 0.0 };
+        self.uses_perspective = strong.bound - plain.bound > 0.05 * gap || plain.bound == f64::NEG_INFINITY;
+        Ok(if self.uses_perspective { strong } else { Node { bound: plain.bound.max(strong.bound), ..plain } })
+    }
+
+    /// Tries diagonals of a quadratic objective as the ridge, each weighted towards what the last left fractional.
+    fn strengthen(
+        &mut self,
+        restricted: &mut Restricted<'_>,
+        root: &mut Node,
+        splitter: Option<&mut Splitter>,
+        cutoff: f64,
+    ) -> Result<()> {
+        let context = self.context;
+        let (Some(splitter), Some(hessian)) = (splitter, &restricted.whole_hessian) else {
+            return self.relax(restricted, root, cutoff, 20).map(|_| ());
+        };
+        let n = self.ridge.len();
+        let uniform: Vec<f64> = (0..n)
+            .map(
+                |j| if context.is_optional(j) && hessian[j * (n + 1)] > 0.0 { 1.0 / hessian[j * (n + 1)] } else { 0.0 },
+            )
+            .collect();
+        let (mut weights, mut best) = (uniform.clone(), (f64::NEG_INFINITY, self.ridge.clone()));
+        for round in 1..=6 {
+            self.ridge = splitter.split(&weights, context.watch);
+            let mut trial = Node { bound: f64::NEG_INFINITY, ..root.clone() };
+            self.relax(restricted, &mut trial, cutoff, 20)?;
+            if trial.bound > best.0 {
+                (best, *root) = ((trial.bound, self.ridge.clone()), trial.clone());
+            }
+            if trial.bound >= cutoff || !splitter.can_repeat() || context.watch.should_stop() {
+                break;
+            }
+            // The bound grows with a ridge at the rate x²(1/z − 1)/2, where z is the variable's share of its price.
+            let rate = |(j, x): (usize, f64)| {
+                (j, if uniform[j] > 0.0 && x != 0.0 { x * x / self.share(j, x, &trial.tolls).max(0.05) } else { 0.0 })
+            };
+            let rates: Vec<(usize, f64)> = trial.point.entries().map(rate).collect();
+            let total: f64 = rates.iter().filter(|rate| rate.1 > 0.0).map(|&(j, rate)| rate / uniform[j]).sum();
+            let mass = n as f64 * round as f64;
+            rates.into_iter().filter(|_| total > 0.0).for_each(|(j, rate)| weights[j] += mass * rate / total);
+        }
+        self.ridge = best.1;
+        Ok(())
+    }
+}
