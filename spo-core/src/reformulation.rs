@@ -42,6 +42,9 @@ pub struct Reformulation<'a> {
     is_linear: bool,
 }
 
+/// A priced variable's number among them, its flat index, its signed price and its y.
+type Pair = (usize, usize, f64, f64);
+
 /// A KKT point of a [`Reformulation`].
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
@@ -123,8 +126,8 @@ impl<'a> Reformulation<'a> {
         (self.model.structure().variable_count(), self.model.structure().constraint_count())
     }
 
-    /// x, and for each priced variable its number, its index, its signed price and its y. A wrong length gives NaN.
-    fn split(&self, point: &DVector<f64>) -> (DVector<f64>, Vec<(usize, usize, f64, f64)>) {
+    /// x, and the priced variables. A wrong length gives NaN.
+    fn split(&self, point: &DVector<f64>) -> (DVector<f64>, Vec<Pair>) {
         let (n, fits) = (self.sizes().0, point.len() == self.structure.variable_count());
         let entry = |k: usize| if fits { point[k] } else { f64::NAN };
         let pairs =

@@ -282,9 +282,9 @@ impl<'n> Newton<'n> {
         let System { weights, places, side_starts, linearised, diagonal, rhs, entries, factors, .. } = system;
         let assemble = |visit: &mut dyn FnMut(usize, usize, f64)| {
             for (row, k, value) in self.jacobian.triplets().filter(|entry| places[entry.1] != usize::MAX) {
-                for s in side_starts[row]..side_starts[row + 1] {
+                for (s, term) in (side_starts[row]..side_starts[row + 1]).zip(&linearised[side_starts[row]..]) {
                     visit(places[k], free + s, weights[k] * self.sides[s].sign * value);
-                    visit(free + s, places[k], -linearised[s].by_a * self.sides[s].sign * value);
+                    visit(free + s, places[k], -term.by_a * self.sides[s].sign * value);
                 }
             }
             diagonal.iter().enumerate().for_each(|(place, &value)| visit(place, place, value));

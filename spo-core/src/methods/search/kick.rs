@@ -31,6 +31,8 @@ enum Kind {
     Swell,
     /// A swell to twice the size. It is the first kick from each new best.
     Double,
+    /// Drops and bars the cheaper two thirds, which undoes a support that has fitted noise. It is the second kick.
+    Thin,
     /// Adds a few variables, and keeps them for one descent.
     Force,
     /// Drops and bars most of the support.
@@ -111,12 +113,13 @@ impl Search<'_> {
             Kind::Drop => (1 + self.draw_size((inside / 2 + 1).min(12)), 0),
             Kind::Double => (0, inside + 5),
             Kind::Swell => (0, 1 + self.draw_size(inside + 6)),
+            Kind::Thin => (1 + 2 * inside / 3, 0),
             Kind::Force => (0, self.draw_size(4)),
             Kind::Upheaval => (inside - self.draw_size(inside / 2 + 1).min(inside) + 1, usize::from(self.rng.bool())),
         };
         for _ in 0..leaving.min(inside) {
             // Sampling without replacement, by walking on from a taken entry.
-            let from = self.rng.usize(..inside);
+            let from = if matches!(kind, Kind::Thin) { 0 } else { self.rng.usize(..inside) };
             let mut order =
                 self.prospects.insiders[from..].iter().chain(&self.prospects.insiders[..from]).map(|insider| insider.1);
             kick.off.extend(order.find(|j| !kick.off.contains(j)));
@@ -148,10 +151,11 @@ impl Search<'_> {
     }
 
     /// Kicks `current` and descends again, into `kicked`. Returns whether `tableau` now belongs to `kicked`.
-    pub(super) fn kick(&mut self, current: &State, kicked: &mut State, is_first: bool) -> Result<bool> {
+    pub(super) fn kick(&mut self, current: &State, kicked: &mut State, number: usize) -> Result<bool> {
         let (mut kick, draw) = (std::mem::take(&mut self.kick), self.rng.f64());
         let kind = match draw {
-            _ if is_first => Kind::Double,
+            _ if number == 0 => Kind::Double,
+            _ if number == 1 => Kind::Thin,
             ..0.45 => Kind::Drop,
             ..0.65 => Kind::Swell,
             ..0.95 => Kind::Force,

@@ -259,8 +259,8 @@ impl Round<'_, '_> {
             start,
         ) {
             start = row.len().min(found + CHUNK);
-            for column in found..start {
-                let (g, s, w) = (tableau.slopes[column], tableau.curvatures[column].max(0.0), row[column]);
+            for (column, &w) in (found..start).zip(&row[found..]) {
+                let (g, s) = (tableau.slopes[column], tableau.curvatures[column].max(0.0));
                 let spread = s * freedom + w * w;
                 if !is_promising(
                     [g, s, w],

@@ -54,7 +54,7 @@ impl Search<'_> {
             (false, _) => (30.0, DOUBT_WORK),
             (true, false) => (3.0, DOUBT_WORK),
             // The first feasible support was chosen for the constraints alone, and one descent may not undo that.
-            (true, true) if !self.restricted.context.row_weights.is_empty() => (12.0, 0.5 * DOUBT_WORK),
+            (true, true) if !self.restricted.context.row_weights.is_empty() => (6.0, 0.25 * DOUBT_WORK),
             (true, true) => (0.0, 0.0),
         };
         let by_kicks = drought.kicks as f64 / (self.plan.kicks * (support + 2.0)).max(least_kicks);
@@ -96,7 +96,7 @@ impl Search<'_> {
                 self.survey(&current);
                 self.prepare_base(&current)?;
             }
-            let owns_tableau = self.kick(&current, &mut kicked, drought.kicks == 0)?;
+            let owns_tableau = self.kick(&current, &mut kicked, drought.kicks)?;
             drought.kicks += 1;
             drought.returns += usize::from(kicked.score.key == record.key && !context.optional.is_empty());
             if self.accepts(&kicked.score, &current.score) {
