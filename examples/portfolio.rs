@@ -72,11 +72,11 @@ fn run(arguments: &Arguments) -> Result<String, Failure> {
         return Ok(report);
     }
     let k = arguments.k.unwrap_or(solution.support().len());
-    let (sparse, free) = (frontier(&market, k)?, frontier(&market, n)?);
+    let sparse = frontier(&market, k)?;
     report += &format!("\n\nEfficient frontier with at most {k} assets\n{:>12} {:>12}", "return", "deviation");
     sparse.iter().step_by(3).for_each(|(deviation, mean)| report += &format!("\n{mean:>12.6} {deviation:>12.6}"));
     if let Some(file) = &arguments.plot {
-        let series = [(format!("at most {k} assets"), sparse), ("any number".into(), free)];
+        let series = [(format!("at most {k} assets"), sparse), ("any number".into(), frontier(&market, n)?)];
         Plot::lines("Efficient frontier", "standard deviation", "expected return", series).save(file)?;
     }
     Ok(report)

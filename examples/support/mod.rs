@@ -38,7 +38,7 @@ pub fn compare(problem: &dyn Problem) -> Result<(String, Solution), Failure> {
             Ok(found) => {
                 let status = method.map(|_| format!("  {:?}", found.status)).unwrap_or_default();
                 format!(
-                    "\n{name:<16} {:>12.6} {:>9} {:>6} {milliseconds:>9.1}{status}",
+                    "\n{name:<16} {:>12.5e} {:>9} {:>6} {milliseconds:>9.1}{status}",
                     found.objective,
                     found.support().len(),
                     found.iterations

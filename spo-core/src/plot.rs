@@ -226,7 +226,7 @@ impl Panel {
         for (k, (name, _)) in self.series.iter().enumerate().take(COLOURS.len() + 1).filter(|_| self.series.len() > 1) {
             let (y, name) = (
                 56 + 22 * k as i32,
-                if k < COLOURS.len() { plain(name) } else { format!("{} others", self.series.len() - k) },
+                if k < COLOURS.len() { plain(name) } else { format!("{} more", self.series.len() - k) },
             );
             let name = if name.chars().count() > 24 { name.chars().take(23).chain(['…']).collect() } else { name };
             legend.draw(&Circle::new((8, y + 5), 5, colour(k).filled()))?;

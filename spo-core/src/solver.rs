@@ -248,13 +248,14 @@ fn conclude(restricted: &mut Restricted<'_>, outcome: Outcome) -> Result<Solutio
         .transpose()?
         .flatten();
     context.drop_zeros(&mut point);
+    // In this order, sums round as they do when the user evaluates the model at the answer.
+    point.sort();
     restricted.unsettle();
     let measured = Measured::new(context, &mut *restricted.evaluator, &point);
     measured.check(context, &point, verdict.0, verdict.1)?;
     let total = measured.smooth + measured.price;
     let is_mentioned = |&j: &usize| context.counts.groups_of(j).any(|group| context.counts.mentioned[group]);
-    let mut support: Vec<usize> = point.nonzeros().filter(is_mentioned).collect();
-    support.sort_unstable();
+    let support = point.nonzeros().filter(is_mentioned).collect();
     let bound = bound.filter(|bound| bound.is_finite()).map(|bound| sign * bound.min(total) + 0.0);
     Ok(Solution {
         x: point.dense(structure.variable_count()),

@@ -63,7 +63,7 @@ fn model(rng: &mut Rng) -> Result<(Box<dyn Problem>, f64), Error> {
 
 #[test]
 fn degenerate_models_give_a_true_answer_or_an_error() {
-    let (total, mut answered) = (cases(2500), 0);
+    let (total, mut answered, mut failed) = (cases(2500), 0, Vec::new());
     for seed in 0..total {
         let mut rng = Rng::with_seed(seed);
         let Ok((problem, price)) = model(&mut rng) else { continue };
@@ -86,8 +86,11 @@ fn degenerate_models_give_a_true_answer_or_an_error() {
             assert!(!Report::new(&*problem, &solution.x).is_ok_and(|report| report.to_string().contains("violated")));
             Some(())
         };
-        let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(check));
-        answered += u64::from(outcome.unwrap_or_else(|_| panic!("seed {seed} with {solver:?}")).is_some());
+        match std::panic::catch_unwind(std::panic::AssertUnwindSafe(check)) {
+            Ok(answer) => answered += u64::from(answer.is_some()),
+            Err(_) => failed.push(seed),
+        }
     }
+    assert!(failed.is_empty(), "these seeds failed: {failed:?}");
     assert!(3 * answered > total, "only {answered} of {total} were answered");
 }

@@ -69,6 +69,12 @@ impl Point {
         self.values.truncate(kept);
     }
 
+    pub fn sort(&mut self) {
+        let mut entries: Vec<(usize, f64)> = self.entries().collect();
+        entries.sort_unstable_by_key(|entry| entry.0);
+        (self.variables, self.values) = entries.into_iter().unzip();
+    }
+
     pub fn is_feasible(&self) -> bool {
         self.violation == 0.0 && self.objective.is_finite()
     }

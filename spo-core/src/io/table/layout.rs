@@ -31,7 +31,7 @@ impl Row {
     }
 
     fn is_marked(&self) -> bool {
-        (self.cell(0).starts_with('#') || self.cell(0).starts_with("//")) && Cell::read(self.cell(0)) == Cell::Text
+        ["#", "//", "```"].iter().any(|mark| self.cell(0).starts_with(mark)) && Cell::read(self.cell(0)) == Cell::Text
     }
 }
 

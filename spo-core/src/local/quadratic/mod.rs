@@ -138,7 +138,8 @@ impl Subproblem {
 
     /// Returns false if some working set has the wrong inertia.
     fn solve_convex(&mut self, context: &Context<'_>) -> Result<bool> {
-        for _ in 0..EXCHANGES {
+        // On a large system, one constraint at a time is hopeless, so the exchanges get longer and the sure method less.
+        for _ in 0..EXCHANGES + (self.sides.len() / 50).min(40) {
             if !self.minimise_on_working_set(context)? {
                 return Ok(false);
             }
@@ -164,7 +165,7 @@ impl Subproblem {
         refill(&mut self.standing, n, 0.0);
         self.standing.extend(&self.rows);
         self.guess_sides();
-        for _ in 0..4 * total + 20 {
+        for _ in 0..(4 * total + 20).min(50 + 5_000_000 / total.max(1)) {
             if !self.minimise_on_working_set(context)? {
                 return Ok(false);
             }
@@ -182,7 +183,7 @@ impl Subproblem {
                 _ => return Ok(true),
             }
         }
-        // Degenerate ties can cycle. The point reached is still a descent step.
+        // The rounds have run out, as they do when degenerate ties cycle. The point reached is still a descent step.
         let is_convex = self.minimise_on_working_set(context)?;
         self.levels.clone_from(&self.standing);
         Ok(is_convex)

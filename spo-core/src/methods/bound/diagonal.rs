@@ -74,7 +74,7 @@ impl Splitter {
             *barrier *= 0.7;
             for j in (0..n).filter(|&j| weights[j] > 0.0) {
                 let room = room(j, &inverse);
-                let step = (room - *barrier / weights[j]).clamp(-self.shares[j], 0.5 * room);
+                let step = (room - *barrier / weights[j]).min(0.5 * room).max(-self.shares[j]);
                 self.shares[j] += step;
                 column.clear();
                 column.extend_from_slice(&inverse[j * n..][..n]);

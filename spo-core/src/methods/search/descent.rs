@@ -72,7 +72,7 @@ impl Search<'_> {
         let (mut surveyed, mut rounds) = (None, 0);
         // Rounds in a row that priced only a part of a huge support, and gained next to nothing.
         let mut crumbs = 0;
-        while !self.should_stop() && crumbs < 4 {
+        while !self.should_stop() && crumbs < 3 {
             self.keep_if_best(state);
             if self.frozen.is_empty() && self.minima.contains(&state.score.key) {
                 break;
@@ -87,7 +87,8 @@ impl Search<'_> {
             rounds += 1;
             let is_partial = !self.is_covered(state) && state.score.is_feasible();
             if self.improve(state, &mut trial, patience)? {
-                let is_crumb = state.score.total() - trial.score.total() < 1e-4 * state.score.total().abs();
+                let is_crumb =
+                    state.score.total() - trial.score.total() < 1e-3 / self.plan.breadth * state.score.total().abs();
                 crumbs = if is_partial && is_crumb { crumbs + 1 } else { 0 };
                 std::mem::swap(state, &mut trial);
                 self.moves += 1;

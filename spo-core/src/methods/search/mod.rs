@@ -8,6 +8,7 @@ mod kick;
 mod neighbours;
 mod pool;
 mod pricing;
+mod pruned;
 mod reweighted;
 mod tableau;
 mod tally;
@@ -172,7 +173,8 @@ impl<'a> Search<'a> {
         let is_local =
             context.optional.is_empty() && (context.is_convex() || has_start && self.best.score.is_feasible());
         if !has_start || also_afresh && !is_local {
-            self.begin(context.origin())?;
+            let first = self.pruned_start()?.unwrap_or_else(|| context.origin());
+            self.begin(first)?;
         }
         if !is_local
             && !self.is_nearby
