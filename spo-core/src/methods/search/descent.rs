@@ -72,7 +72,11 @@ impl Search<'_> {
         let (mut surveyed, mut rounds) = (None, 0);
         // Rounds in a row that priced only a part of a huge support, and gained next to nothing.
         let mut crumbs = 0;
-        while !self.should_stop() && crumbs < 3 {
+        // A sound descent needs far fewer rounds. One on an objective that sinks without end would never stop.
+        for _ in 0..50 + 4 * self.restricted.context.optional.len() {
+            if self.should_stop() || crumbs == 3 {
+                break;
+            }
             self.keep_if_best(state);
             if self.frozen.is_empty() && self.minima.contains(&state.score.key) {
                 break;
