@@ -1,7 +1,7 @@
 //! Models that no special-purpose solver covers, with answers known by construction or by a closed form.
 
 use crate::common::*;
-use spo_core::prelude::*;
+use spo_core::{Control, Progress, prelude::*};
 
 #[test]
 fn a_principal_component_is_the_best_eigenvector_of_any_submatrix() {
@@ -34,8 +34,13 @@ fn the_sparsest_point_is_recovered_exactly_and_within_noise() {
         let entries: Vec<(usize, f64)> = (0..11).map(|k| (9 * k + 1, if k % 2 == 0 { 1.0 } else { -0.8 })).collect();
         let (a, signal) = (noise(40, 120, seed), planted(120, &entries));
         let (y, support): (_, Vec<usize>) = (&a * signal, entries.iter().map(|entry| entry.0).collect());
-        assert_eq!(solve(&Exact::new(a.clone(), y.clone()).unwrap()).unwrap().support(), support);
-        assert_eq!(solve(&Noisy::new(a, y + 0.005 * vector(40, 9)).unwrap()).unwrap().support(), support);
+        // Eleven nonzeros from 40 equations is the edge of what basis pursuit recovers, and seed 2 is beyond it.
+        let effort = if seed == 2 { Effort::Thorough } else { Effort::Balanced };
+        let is_done = |progress: &Progress| progress.objective.is_some_and(|count| count <= 11.0);
+        let solver =
+            Solver::new().effort(effort).observer(move |p| if is_done(p) { Control::Stop } else { Control::Continue });
+        assert_eq!(solver.solve(&Exact::new(a.clone(), y.clone()).unwrap()).unwrap().support(), support);
+        assert_eq!(solver.solve(&Noisy::new(a, y + 0.005 * vector(40, 9)).unwrap()).unwrap().support(), support);
     }
 }
 

@@ -176,11 +176,13 @@ impl<'a> Search<'a> {
             let first = self.pruned_start()?.unwrap_or_else(|| context.origin());
             self.begin(first)?;
         }
-        if !is_local
-            && !self.is_nearby
-            && let Some(relaxed) = reweighted::start(&mut self.restricted)?
-        {
-            self.begin(relaxed)?;
+        for power in reweighted::POWERS {
+            if !is_local
+                && !self.is_nearby
+                && let Some(relaxed) = reweighted::start(&mut self.restricted, power)?
+            {
+                self.begin(relaxed)?;
+            }
         }
         if !self.best.score.smooth.is_finite() {
             // Some models are defined only where enough variables are nonzero.

@@ -1,7 +1,7 @@
-//! A second start for the sparsest feasible point, where the objective gives a descent nothing to follow.
+//! Further starts for the sparsest feasible point, where the objective gives a descent nothing to follow.
 //!
-//! Iteratively reweighted least squares minimises Σ ln(xⱼ² + ε) over the feasible set as ε falls. It recovers signals
-//! with more nonzeros than greedy steps or the ℓ1 norm do.
+//! Iteratively reweighted least squares minimises a smoothed norm over the feasible set as its smoothing ε falls. The
+//! ℓ1 norm suits nonzeros of similar size, and Σ ln(xⱼ² + ε) those whose sizes differ.
 
 use crate::error::Result;
 use crate::local::{Envelope, Point, Relaxation, Request, Restricted};
@@ -11,8 +11,11 @@ use crate::numeric::sparse::SparseColumns;
 const MOST_VARIABLES: usize = 1500;
 const ROUNDS: usize = 40;
 
+/// The powers of 1 + x²/ε that divide the weights, for the ℓ1 norm and for the logarithm.
+pub(super) const POWERS: [f64; 2] = [0.5, 1.0];
+
 /// `None` if the model has a smooth objective, is too large, or has no feasible point on the whole support.
-pub(super) fn start(restricted: &mut Restricted<'_>) -> Result<Option<Point>> {
+pub(super) fn start(restricted: &mut Restricted<'_>, power: f64) -> Result<Option<Point>> {
     let context = restricted.context;
     let (n, m) = (context.structure.variable_count(), context.structure.constraint_count());
     if !context.objective.is_constant() || m == 0 || n + m > MOST_VARIABLES {
@@ -27,7 +30,7 @@ pub(super) fn start(restricted: &mut Restricted<'_>) -> Result<Option<Point>> {
         for &j in &context.optional {
             let group = context.counts.groups_of(j).filter(|&group| context.counts.matters(group)).last().unwrap_or(j);
             let square: f64 = context.counts.members(&group).iter().map(|&member| squares[member]).sum();
-            relaxation.envelopes[j] = [Envelope::square(sizes[j].powi(2) / (1.0 + square / smoothing)); 2];
+            relaxation.envelopes[j] = [Envelope::square(sizes[j].powi(2) / (1.0 + square / smoothing).powf(power)); 2];
         }
         relaxation.solve(restricted, &mut point, &[], &Request { tolerance: 1e-4, ..Request::ROUGH })?;
         point.entries().for_each(|(j, x)| squares[j] = (sizes[j] * x).powi(2));
@@ -37,7 +40,19 @@ pub(super) fn start(restricted: &mut Restricted<'_>) -> Result<Option<Point>> {
         }
         smoothing = (0.65 * smoothing).min(largest);
     }
-    point.retain(|j, _| squares[j] > smoothing || !context.is_optional(j));
+    // Any m columns fit m equations, so only a support well short of that can tell the true variables.
+    let equations = context
+        .structure
+        .row_lower
+        .iter()
+        .zip(&context.structure.row_upper)
+        .filter(|bounds| bounds.0 == bounds.1)
+        .count();
+    let mut sorted: Vec<f64> = context.optional.iter().map(|&j| squares[j]).collect();
+    sorted.sort_by(|a, b| b.total_cmp(a));
+    let floor =
+        sorted.get(2 * equations / 3).filter(|_| equations >= 8).map_or(smoothing, |&square| square.max(smoothing));
+    point.retain(|j, _| squares[j] > floor || !context.is_optional(j));
     point.multipliers.fill(0.0);
     Ok(Some(point))
 }
