@@ -20,7 +20,7 @@ pub(super) struct Plan {
     pub patience: usize,
     /// Scales the size of the pool.
     pub breadth: f64,
-    /// The search ends after this many kicks that lead back to the best, or this many for each of its variables.
+    /// The search ends after this many kicks for each variable of the best, or half as many that lead back to it.
     kicks: f64,
     /// Work without a new best after which it ends: this many first descents, or `least_work` if that is more.
     descents: f64,
@@ -58,7 +58,7 @@ impl Search<'_> {
             (true, true) => (0.0, 0.0),
         };
         let by_kicks = drought.kicks as f64 / (self.plan.kicks * (support + 2.0)).max(least_kicks);
-        let by_returns = drought.returns as f64 / (self.plan.kicks + 3.0).max(least_kicks);
+        let by_returns = drought.returns as f64 / (0.5 * self.plan.kicks + 3.0).max(least_kicks);
         let by_work = (self.restricted.work - drought.began) / allowance.max(least_work);
         if drought.kicks == 0 { 0.0 } else { by_kicks.max(by_returns).max(by_work) }
     }
