@@ -120,10 +120,16 @@ impl<'a> Context<'a> {
         Point { variables: self.always.clone(), values, multipliers, ..Point::default() }
     }
 
-    /// A flat point moved within the bounds, on the support of its nonzeros.
-    pub fn point_at(&self, x: &[f64]) -> Point {
+    /// The origin, with every optional variable in its support at zero.
+    pub fn full_origin(&self) -> Point {
         let mut point = self.origin();
         self.optional.iter().for_each(|&j| point.push(j, 0.0));
+        point
+    }
+
+    /// A flat point moved within the bounds, on the support of its nonzeros.
+    pub fn point_at(&self, x: &[f64]) -> Point {
+        let mut point = self.full_origin();
         point.values.iter_mut().zip(&point.variables).for_each(|(value, &j)| *value = self.structure.clamp(j, x[j]));
         self.drop_zeros(&mut point);
         point

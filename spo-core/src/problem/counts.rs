@@ -70,6 +70,11 @@ impl Counts {
         groups
     }
 
+    /// Whether every limit admits its entry of `used`.
+    pub fn admits(&self, used: &[f64]) -> bool {
+        self.limits.iter().zip(used).all(|(limit, &used)| limit.admits(used))
+    }
+
     /// The total price, and the use of each limit, when just these variables are nonzero.
     pub fn charge(&self, nonzeros: impl Iterator<Item = usize>) -> (f64, Vec<f64>) {
         let (mut price, mut used) = (0.0, vec![0.0; self.limits.len()]);

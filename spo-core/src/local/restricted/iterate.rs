@@ -243,12 +243,11 @@ impl Restricted<'_> {
         };
         let merit = if goal == Goal::Objective { point.objective.abs() } else { self.context.violation(&self.rows) };
         let mut entries = self.subproblem.step().iter().zip(&point.values).zip(&self.first);
-        let is_negligible = self.step_share(point) <= 1e-14
-            || entries.all(|((step, x), first)| step.abs() <= 1e-13 * x.abs().max(1e-3 * first.abs()));
-        let is_tiny = self.step_share(point) <= 1e-9
-            && size <= 1e-7 * merit
-            && self.subproblem.shift < 1e-6
-            && !self.subproblem.was_damped;
+        let share = self.step_share(point);
+        let is_negligible =
+            share <= 1e-14 || entries.all(|((step, x), first)| step.abs() <= 1e-13 * x.abs().max(1e-3 * first.abs()));
+        let is_tiny =
+            share <= 1e-9 && size <= 1e-7 * merit && self.subproblem.shift < 1e-6 && !self.subproblem.was_damped;
         // Near a degenerate minimum of value zero, the step stays large beside the objective until both are rounding error.
         let rounding =
             1e-27 * point.values.iter().zip(&self.subproblem.scales).map(|(x, scale)| (x / scale).powi(2)).sum::<f64>();

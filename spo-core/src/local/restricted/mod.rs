@@ -214,11 +214,13 @@ impl<'a> Restricted<'a> {
         point.violation = if is_feasible { 0.0 } else { self.context.violation(&self.rows).max(f64::MIN_POSITIVE) };
     }
 
+    fn is_settled_at(&self, point: &Point) -> bool {
+        self.settled.as_ref().is_some_and(|at| at.variables == point.variables && at.values == point.values)
+    }
+
     /// Puts the evaluator and the subproblem at a solved point, with the multipliers of its goal.
     pub fn linearise(&mut self, point: &Point) -> Result<bool> {
-        let is_settled =
-            self.settled.as_ref().is_some_and(|at| at.variables == point.variables && at.values == point.values);
-        if !is_settled {
+        if !self.is_settled_at(point) {
             self.settled = None;
             let goal = if point.violation > 0.0 { Goal::Feasibility } else { Goal::Objective };
             self.evaluator.use_gauss_newton(false);
@@ -245,7 +247,7 @@ impl<'a> Restricted<'a> {
 
     /// Moves the evaluator to a solved point, for derivatives outside the support.
     pub fn visit(&mut self, point: &Point) {
-        if !self.settled.as_ref().is_some_and(|at| at.variables == point.variables && at.values == point.values) {
+        if !self.is_settled_at(point) {
             self.settled = None;
             self.evaluator.move_to(&point.variables, &point.values);
         }

@@ -117,7 +117,7 @@ impl<'a> Bounder<'a> {
         assign(&mut self.room, counts.limits.iter().zip(&*used).map(|(limit, used)| (limit.cap - used).max(0.0)));
         let is_allowed = |&j: &usize| counts.groups_of(j).all(|group| self.decisions[group] != Decision::Off);
         assign(&mut self.allowed, self.context.always.iter().chain(&self.context.optional).copied().filter(is_allowed));
-        counts.limits.iter().zip(&*used).all(|(limit, &used)| limit.admits(used))
+        counts.admits(used)
     }
 
     /// The open groups that hold variable `j`.

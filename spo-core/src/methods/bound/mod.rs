@@ -34,7 +34,7 @@ impl Incumbent {
     fn offer(&mut self, restricted: &mut Restricted<'_>, point: &Point) -> Result<()> {
         let counts = restricted.context.counts;
         let (price, used) = counts.charge(point.nonzeros());
-        if !counts.limits.iter().zip(used).all(|(limit, used)| limit.admits(used)) {
+        if !counts.admits(&used) {
             return Ok(());
         }
         let mut solved = point.clone();
@@ -72,8 +72,7 @@ pub(crate) fn run(
         return Ok(found);
     }
     let (price, used) = context.counts.charge(found.point.nonzeros());
-    let is_feasible =
-        found.point.is_feasible() && context.counts.limits.iter().zip(used).all(|(limit, used)| limit.admits(used));
+    let is_feasible = found.point.is_feasible() && context.counts.admits(&used);
     let mut best = Incumbent {
         value: if is_feasible { found.point.objective + price } else { f64::INFINITY },
         point: found.point,

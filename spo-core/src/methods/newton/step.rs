@@ -202,8 +202,9 @@ impl<'n> Newton<'n> {
     /// A variable's stationarity residual, and the relations of its three terms: γy, and the two bounds.
     fn terms(&self, k: usize) -> (f64, [Relation; 3]) {
         let (pair, sign, bounds) = (self.pair(k), self.orientation[k], self.unknowns[k].bounds);
-        let paired =
-            pair.map_or(Relation::ABSENT, |pair| Relation { offset: sign * pair.relation().offset, ..pair.relation() });
+        let paired = pair
+            .map(|pair| pair.relation())
+            .map_or(Relation::ABSENT, |own| Relation { offset: sign * own.offset, ..own });
         let [lower, upper] = self.bound_terms(k);
         let bound = |term: Option<Linearised>, inward: f64| {
             term.map_or(Relation::ABSENT, |term| Relation {

@@ -272,9 +272,7 @@ impl Search<'_> {
             let open = (0..self.pool.len()).filter(|&c| {
                 c != column && self.tableau.can_add(&self.pool, c) && self.pool.slot(self.pool.variables()[c]).is_none()
             });
-            self.ranked.extend(
-                open.map(|c| (self.tableau.slopes[c].powi(2) / self.tableau.curvatures[c], self.pool.variables()[c])),
-            );
+            self.ranked.extend(open.map(|c| (self.tableau.merit(c), self.pool.variables()[c])));
         }
         let (j, others) = (self.pool.variables()[column], super::pool::select_best(&mut self.ranked, 3));
         self.pool.load(&mut self.restricted, others.iter().map(|other| other.1).chain([j]));

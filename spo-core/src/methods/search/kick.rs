@@ -225,8 +225,7 @@ impl Search<'_> {
             let open = (0..self.pool.len()).filter(|&column| {
                 self.tableau.can_add(&self.pool, column) && !self.tally.is_on(self.pool.variables()[column])
             });
-            let gains =
-                open.map(|column| (self.tableau.slopes[column].powi(2) / self.tableau.curvatures[column], column));
+            let gains = open.map(|column| (self.tableau.merit(column), column));
             next = gains.max_by(|a, b| a.0.total_cmp(&b.0)).map(|best| best.1);
         }
     }

@@ -20,8 +20,7 @@ impl Search<'_> {
         if !is_long || context.objective.is_constant() || !context.counts.wide.is_empty() {
             return Ok(None);
         }
-        let (mut point, mut kept) = (context.origin(), None);
-        context.optional.iter().for_each(|&j| point.push(j, 0.0));
+        let (mut point, mut kept) = (context.full_origin(), None);
         while !self.should_stop() {
             if self.restricted.solve(&mut point, &Request::ROUGH)? == Exit::Unbounded || !point.is_feasible() {
                 break;

@@ -21,8 +21,7 @@ pub(super) fn start(restricted: &mut Restricted<'_>, power: f64) -> Result<Optio
     if !context.objective.is_constant() || m == 0 || n + m > MOST_VARIABLES {
         return Ok(None);
     }
-    let mut point = context.origin();
-    context.optional.iter().for_each(|&j| point.push(j, 0.0));
+    let mut point = context.full_origin();
     let (sizes, mut relaxation) = (column_sizes(restricted, &point), Relaxation::default());
     relaxation.envelopes = vec![[Envelope::default(); 2]; n];
     let (mut squares, mut smoothing) = (vec![0.0; n], f64::INFINITY);

@@ -164,6 +164,11 @@ impl Tableau {
         combine(rows.filter(|row| row.0 != 0.0), out);
     }
 
+    /// Twice what adding a column gains, with bounds and prices left out.
+    pub fn merit(&self, column: usize) -> f64 {
+        self.slopes[column].powi(2) / self.curvatures[column]
+    }
+
     pub fn can_add(&self, pool: &Pool, column: usize) -> bool {
         self.curvatures[column] > 100.0 * SPANNED * pool.diagonal[column].abs() && self.slopes[column].is_finite()
     }
