@@ -34,6 +34,19 @@ pub trait Evaluator: Send {
         }
     }
 
+    /// The Lagrangian's Hessian on a subset, times `direction` on the same subset.
+    ///
+    /// Solvers turn to it where columns are nearly dependent. A model whose Hessian is AᵀWA should apply the factors one
+    /// by one, which keeps twice the digits of the formed matrix.
+    fn hessian_product(&mut self, on: &[usize], direction: &[f64], out: &mut [f64]) {
+        let mut column = vec![0.0; on.len()];
+        out.fill(0.0);
+        for (variable, factor) in on.chunks(1).zip(direction).filter(|entry| *entry.1 != 0.0) {
+            self.hessian(on, variable, &mut column);
+            out.iter_mut().zip(&column).for_each(|(sum, entry)| *sum += factor * entry);
+        }
+    }
+
     /// The Lagrangian's Hessian as `(row, column, value)` with positions in `on` and row ≤ column. Repeated
     /// positions add up.
     ///
@@ -46,6 +59,18 @@ pub trait Evaluator: Send {
     /// inside squares. Returns false if the model has no such approximation.
     fn use_gauss_newton(&mut self, _approximate: bool) -> bool {
         false
+    }
+
+    /// Leaves the objective's constant term out of all later values, and returns it. A large constant then costs the
+    /// comparison of two supports no digits. Calling it again returns the same.
+    fn omit_constant(&mut self) -> f64 {
+        0.0
+    }
+
+    /// About how far rounding may have moved the Lagrangian's value at the point. Without an answer, solvers assume
+    /// that the terms of a quadratic form cancel.
+    fn rounding_error(&mut self) -> Option<f64> {
+        None
     }
 
     /// Roughly how many multiply-adds one entry of the gradient costs. The search counts its effort with it.

@@ -1,6 +1,8 @@
 //! The [`Evaluator`] of a built model: values, then first and second derivatives by the chain rule over its blocks.
 
 mod first;
+mod product;
+mod rounding;
 mod second;
 mod values;
 
@@ -8,6 +10,7 @@ use super::plan::Plan;
 use crate::numeric::sparse::SparseColumns;
 use crate::problem::Evaluator;
 use first::{Adjoints, Tangents};
+use product::Direction;
 use second::Hessians;
 use values::Values;
 
@@ -130,6 +133,11 @@ impl Evaluator for PlanEvaluator<'_> {
         self.hessians.diagonal(&self.values, on, out);
     }
 
+    fn hessian_product(&mut self, on: &[usize], direction: &[f64], out: &mut [f64]) {
+        self.weigh_kernels();
+        self.hessians.product(&self.values, Direction { variables: on, values: direction }, out);
+    }
+
     fn hessian_entries(&mut self, on: &[usize], budget: usize, out: &mut Vec<(usize, usize, f64)>) -> bool {
         self.weigh_kernels();
         self.hessians.entries(&self.values, on, budget, out)
@@ -139,6 +147,16 @@ impl Evaluator for PlanEvaluator<'_> {
         self.is_weighted &= self.hessians.gauss_newton == approximate;
         self.hessians.gauss_newton = approximate;
         self.plan.terms.iter().any(|term| term.kernel.is_square && term.function == self.plan.objective)
+    }
+
+    fn omit_constant(&mut self) -> f64 {
+        self.values.omits_constant = true;
+        self.plan.functions[self.plan.objective].affine.offset[0]
+    }
+
+    fn rounding_error(&mut self) -> Option<f64> {
+        self.gradient(&[], &mut []);
+        Some(rounding::rounding_error(&self.values, &self.adjoints)).filter(|error| error.is_finite())
     }
 
     fn column_cost(&self) -> f64 {

@@ -2,6 +2,7 @@
 //! an input's Jacobian and each row of φ″ is weighted by the adjoint of the row that it adds into.
 
 use super::first::{Adjoints, Tangents};
+use super::product::{Direction, Products};
 use super::values::Values;
 use crate::compiled::block::{Block, Pull, Scratch};
 use crate::compiled::plan::{Plan, Term};
@@ -21,16 +22,21 @@ struct Weighting {
 
 /// A term with its weighted second derivatives.
 #[derive(Clone, Copy)]
-struct Bends<'v> {
-    term: &'v Term,
+pub(super) struct Bends<'v> {
+    pub term: &'v Term,
     t: usize,
     weighting: &'v Weighting,
     values: &'v Values<'v>,
 }
 
 impl<'v> Bends<'v> {
+    /// The factor that all rows have in common.
+    pub fn factor(self) -> f64 {
+        self.weighting.factor
+    }
+
     /// φ″ₖₗ for every row, before the common factor.
-    fn get(self, k: usize, l: usize) -> &'v [f64] {
+    pub fn get(self, k: usize, l: usize) -> &'v [f64] {
         let (output, height) = (self.term.kernel.second(k, l), self.term.height());
         match &self.weighting.adjusted[..] {
             [] => self.values.output(self.t, output),
@@ -49,6 +55,7 @@ pub(super) struct Hessians<'a> {
 struct Work<'a> {
     tangents: Tangents<'a>,
     adjoints: Adjoints<'a>,
+    products: Products<'a>,
     /// For each input of a term, Z[.., j].
     columns: Vec<Scatter>,
     /// Σₗ φ″ₖₗ ∘ Zₗ[.., j] for one input k.
@@ -69,6 +76,7 @@ impl<'a> Hessians<'a> {
         let work = Work {
             tangents: Tangents::new(plan),
             adjoints: Adjoints::new(plan),
+            products: Products::new(plan),
             columns: vec![Scatter::default(); widest],
             bent: Scatter::default(),
             positions: Positions::default(),
@@ -139,6 +147,12 @@ impl<'a> Hessians<'a> {
             let n = rows.len();
             (0..n).for_each(|j| (0..j).for_each(|i| out[i * n + j] = out[j * n + i]));
         }
+    }
+
+    pub fn product(&mut self, values: &Values<'_>, direction: Direction<'_>, out: &mut [f64]) {
+        out.fill(0.0);
+        let (terms, work) = self.split(values);
+        work.products.add(values, terms, direction, direction.variables, out);
     }
 
     pub fn diagonal(&mut self, values: &Values<'_>, on: &[usize], out: &mut [f64]) {

@@ -27,7 +27,9 @@ struct Patch {
 }
 
 pub(super) struct Values<'a> {
-    plan: &'a Plan,
+    pub plan: &'a Plan,
+    pub omits_constant: bool,
+    point: (Vec<usize>, Vec<f64>),
     pub rows: Vec<Vec<f64>>,
     terms: Vec<TermValues>,
     /// 0, 1, 2, …, as long as the longest node.
@@ -47,7 +49,19 @@ impl<'a> Values<'a> {
         let nodes = plan.functions.iter().filter(|function| matches!(function.role, Role::Node | Role::Peak));
         let counting = (0..nodes.map(|node| node.affine.height()).max().unwrap_or(0)).collect();
         let terms = plan.terms.iter().map(term_values).collect();
-        Self { plan, rows, terms, counting, patch: Patch::default(), scratch: Scratch::default() }
+        let (point, patch, scratch) = Default::default();
+        Self { plan, omits_constant: false, point, rows, terms, counting, patch, scratch }
+    }
+
+    /// The variables that may be nonzero, and their values.
+    pub fn point(&self) -> (&[usize], &[f64]) {
+        (&self.point.0, &self.point.1)
+    }
+
+    /// The constants of a function's rows.
+    pub fn offset(&self, function: usize) -> &'a [f64] {
+        let is_omitted = self.omits_constant && function == self.plan.objective;
+        if is_omitted { &[0.0] } else { &self.plan.functions[function].affine.offset }
     }
 
     /// One output of a term's kernel, for every row.
@@ -57,8 +71,11 @@ impl<'a> Values<'a> {
     }
 
     pub fn move_to(&mut self, variables: &[usize], x: &[f64]) {
+        variables.clone_into(&mut self.point.0);
+        x.clone_into(&mut self.point.1);
         for (f, function) in self.plan.functions.iter().enumerate() {
             let mut rows = std::mem::take(&mut self.rows[f]);
+            rows.copy_from_slice(self.offset(f));
             self.apply(&function.affine, variables, x, &mut rows);
             if function.role == Role::Peak {
                 rows.fill(f64::NEG_INFINITY);
@@ -83,8 +100,8 @@ impl<'a> Values<'a> {
         }
     }
 
+    /// Adds a map's blocks to `out`.
     fn apply(&mut self, affine: &Affine, variables: &[usize], x: &[f64], out: &mut [f64]) {
-        out.copy_from_slice(&affine.offset);
         for block in &affine.blocks {
             let (entries, values) = match block.origin {
                 Origin::Variables => (variables, x),
@@ -102,7 +119,10 @@ impl<'a> Values<'a> {
                 Some((other, k)) if !term.is_local => {
                     out.copy_from_slice(&self.terms[other].inputs[k * height..][..height])
                 }
-                _ => self.apply(input, variables, x, out),
+                _ => {
+                    out.copy_from_slice(&input.offset);
+                    self.apply(input, variables, x, out);
+                }
             }
         }
         let values = &mut self.terms[t];
