@@ -88,6 +88,7 @@ fn slope(graph: &mut Graph, function: Function, call: Id) -> Id {
     let (x, of) = (args[0], |graph: &mut Graph, function| graph.node(Op::Call(function), &args));
     match function {
         Function::Exp => call,
+        Function::Nonnegative => one,
         Function::Ln | Function::LnOrZero => graph.div(one, x),
         Function::Sqrt => {
             let half = graph.number(0.5);

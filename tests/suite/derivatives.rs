@@ -41,6 +41,10 @@ pub fn verify(problem: &impl Problem, value: impl Fn(&DVector<f64>) -> f64) {
         evaluator.hessian_diagonal(&rows, found.as_mut_slice());
         same(found, DMatrix::from_fn(rows.len(), 1, |k, _| hessian[(rows[k], rows[k])]));
 
+        let (direction, mut found) = (noise(rows.len(), 1, seed), DMatrix::repeat(rows.len(), 1, f64::NAN));
+        evaluator.hessian_product(&rows, direction.as_slice(), found.as_mut_slice());
+        same(found, hessian.select_rows(&rows).select_columns(&rows) * direction);
+
         let mut found = DMatrix::repeat(rows.len(), columns.len(), f64::NAN);
         evaluator.hessian(&rows, &columns, found.as_mut_slice());
         same(found, hessian.select_rows(&rows).select_columns(&columns));
@@ -268,6 +272,24 @@ fn powers_at_zero_and_of_negative_bases() {
         assert_eq!((problem.value(&negative), problem.gradient(&negative)), (-5.0, point(&[0.0, 1.0, -4.0, 12.0])));
         assert_eq!(problem.hessian(&negative).diagonal(), point(&[0.0, 0.0, 2.0, -12.0]));
     }
+}
+
+#[test]
+fn a_power_of_a_root_is_smooth_at_zero_and_keeps_its_domain() {
+    sparse_problem! {
+        struct Squared { var x[2]; minimize sqrt(sumsq(x))^2; }
+        struct Multiplied { var x[2]; minimize (2 * sqrt(sumsq(x))) * sqrt(sumsq(x)) / 2; }
+        struct Scaled { var x[2]; minimize 4 * (sumsq(x)^0.5 / 2)^2; }
+        struct Signed { var x; minimize sqrt(x)^2; }
+    }
+    let problems: [&dyn Problem; 3] = [&Squared::new().unwrap(), &Multiplied::new().unwrap(), &Scaled::new().unwrap()];
+    for problem in problems {
+        assert_eq!(problem.gradient(&point(&[0.0, 0.0])), point(&[0.0, 0.0]));
+        assert_eq!(problem.hessian(&point(&[0.0, 0.0])), 2.0 * DMatrix::identity(2, 2));
+        assert_eq!(problem.value(&point(&[3.0, 4.0])), 25.0);
+    }
+    assert_eq!(Signed::new().unwrap().gradient(&point(&[0.0]))[0], 1.0);
+    assert!(Signed::new().unwrap().value(&point(&[-1.0])).is_nan());
 }
 
 #[test]

@@ -132,6 +132,17 @@ impl Shape {
         self.pow(Self::number(0.5))
     }
 
+    /// The identity, where it is not negative. That set is convex if this is concave.
+    #[must_use]
+    pub fn nonnegative(self) -> Self {
+        let Curvature { convex, concave, .. } = self.curvature;
+        if self.nonnegative {
+            self
+        } else {
+            self.through(Curvature { degree: 3, convex: convex && concave, concave }, true)
+        }
+    }
+
     /// `cosh` and `huber`: even, convex and nonnegative.
     #[must_use]
     pub fn bowl(self) -> Self {

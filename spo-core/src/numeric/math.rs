@@ -121,6 +121,12 @@ pub fn ln_or_zero(a: f64) -> f64 {
     if a == 0.0 { 0.0 } else { ln(a) }
 }
 
+/// The square of a square root: `a` itself, and NaN below zero.
+#[inline(always)]
+pub fn nonnegative(a: f64) -> f64 {
+    if a >= 0.0 { a } else { f64::NAN }
+}
+
 /// A product in which a zero `factor` wins over an infinite `value`, as in the derivative of x⁰ at zero.
 #[inline(always)]
 pub fn scaled(factor: f64, value: f64) -> f64 {

@@ -192,6 +192,7 @@ impl Graph {
         match self.as_number(exponent) {
             Some(0.0) => self.number(1.0),
             Some(1.0) => base,
+            Some(power) if self.is_root(base) => self.power_of_root(base, power),
             _ => self.fold(base, exponent, f64::powf).unwrap_or_else(|| self.node(Op::Pow, &[base, exponent])),
         }
     }

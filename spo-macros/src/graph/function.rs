@@ -22,6 +22,7 @@ pub enum Function {
     // Only rewriting and differentiation make these.
     Entropy,
     LnOrZero,
+    Nonnegative,
     SigmoidSlope,
     HuberSlope,
     HuberBend,
@@ -54,6 +55,7 @@ impl Function {
             Self::Max => "max",
             Self::Entropy => "entropy",
             Self::LnOrZero => "ln_or_zero",
+            Self::Nonnegative => "nonnegative",
             Self::SigmoidSlope => "sigmoid_slope",
             Self::HuberSlope => "huber_slope",
             Self::HuberBend => "huber_bend",
@@ -63,7 +65,7 @@ impl Function {
     /// The method of `spo_core`'s `Shape` that holds its rule of convexity.
     pub fn convexity_rule(self) -> &'static str {
         match self {
-            Self::Exp | Self::Ln | Self::Sqrt | Self::Softplus | Self::Entropy => self.name(),
+            Self::Exp | Self::Ln | Self::Sqrt | Self::Softplus | Self::Entropy | Self::Nonnegative => self.name(),
             Self::Cosh | Self::Huber => "bowl",
             _ => "other",
         }

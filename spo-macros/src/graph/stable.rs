@@ -1,6 +1,9 @@
-//! Recognises formulas that overflow as typed, and builds their stable equivalents.
+//! Recognises formulas that overflow as typed or have no derivative, and builds their stable equivalents.
 
 use super::{Function, Graph, Id, Op};
+
+/// The rules walk an expression as a tree, so one with more operations, shared ones counted each time, is left alone.
+const LARGEST_REWRITTEN: u32 = 4096;
 
 impl Graph {
     /// `ln(argument)`.
@@ -31,6 +34,51 @@ impl Graph {
         self.mul(top, sigmoid)
     }
 
+    /// Whether `id` is a fractional power of something that varies, perhaps times data.
+    pub(super) fn is_root(&self, id: Id) -> bool {
+        self[id].varies && self.as_root(self.split_factor(id).map_or(id, |factored| factored.1)).is_some()
+    }
+
+    /// The radicand and the exponent of a square root or a fractional power.
+    fn as_root(&self, id: Id) -> Option<(Id, f64)> {
+        match (&self[id].op, &self[id].args[..]) {
+            (Op::Call(Function::Sqrt), &[radicand]) => Some((radicand, 0.5)),
+            (Op::Pow, &[radicand, exponent]) => {
+                self.as_number(exponent).filter(|exponent| exponent.fract() != 0.0).map(|exponent| (radicand, exponent))
+            }
+            _ => None,
+        }
+    }
+
+    /// (uᵃ)ᵇ as uᵃᵇ. The chain rule would multiply zero by infinity at u = 0, where the whole may be smooth.
+    pub(super) fn power_of_root(&mut self, root: Id, power: f64) -> Id {
+        let exponent = self.number(power);
+        match (self.split_factor(root), self.as_root(root)) {
+            (Some((factor, rest)), _) if power.fract() == 0.0 => {
+                let (factor, rest) = (self.pow(factor, exponent), self.pow(rest, exponent));
+                self.mul(factor, rest)
+            }
+            (_, Some((radicand, inner))) => {
+                // A whole power would take the negative values that the root refuses.
+                let is_safe = (inner * power).fract() != 0.0 || self.is_nonnegative(radicand);
+                let radicand = if is_safe { radicand } else { self.call(Function::Nonnegative, radicand) };
+                self.powi(radicand, inner * power)
+            }
+            _ => self.node(Op::Pow, &[root, exponent]),
+        }
+    }
+
+    /// Whether the form of an expression shows that it is never negative.
+    fn is_nonnegative(&self, id: Id) -> bool {
+        match (&self[id].op, &self[id].args[..]) {
+            _ if self[id].size > LARGEST_REWRITTEN => false,
+            (Op::Pow, &[_, exponent]) => self.as_number(exponent).is_some_and(|exponent| exponent % 2.0 == 0.0),
+            (Op::Add | Op::Mul | Op::Div, &[a, b]) => self.is_nonnegative(a) && self.is_nonnegative(b),
+            (Op::Sum(_), &[.., body]) => self.is_nonnegative(body),
+            _ => self.as_number(id).is_some_and(|value| value >= 0.0),
+        }
+    }
+
     /// `rest`, if `id` is `1 + rest` in either order.
     fn beside_one(&self, id: Id) -> Option<Id> {
         let (Op::Add, &[a, b]) = (&self[id].op, &self[id].args[..]) else { return None };
@@ -43,7 +91,7 @@ impl Graph {
             return (value > 0.0).then(|| self.number(value.ln()));
         }
         match (self[id].op.clone(), &self[id].args.clone()[..]) {
-            _ if self[id].size > 4096 => None,
+            _ if self[id].size > LARGEST_REWRITTEN => None,
             (Op::Call(Function::Exp), &[exponent]) => Some(exponent),
             (Op::Mul, &[a, b]) => {
                 let (a, b) = (self.ln_of_exponentials(a)?, self.ln_of_exponentials(b)?);
