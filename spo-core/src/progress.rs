@@ -1,9 +1,13 @@
 //! Watching and stopping a solve.
 
+use crate::numeric::meter;
 use std::fmt;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
+
+/// Observers that have heard nothing for this long hear the last report again, so that they can stop a long step.
+const LONGEST_SILENCE: Duration = Duration::from_millis(100);
 
 /// A snapshot of a running solve.
 #[derive(Debug, Clone, Copy)]
@@ -58,18 +62,22 @@ pub(crate) struct Watch {
     deadline: Option<Instant>,
     observers: Vec<Observer>,
     cancelled: Arc<AtomicBool>,
+    /// What the observers were told last.
+    last: Arc<Mutex<Progress>>,
     /// The step of an outer job that this solve is part of. Observers see that, and not the solve's own steps.
     outer: Option<Progress>,
 }
 
 impl Watch {
-    pub fn new(time_limit: Option<Duration>, observers: Vec<Observer>) -> Self {
+    /// `stage` is what observers hear until the first report.
+    pub fn new(stage: &'static str, time_limit: Option<Duration>, observers: Vec<Observer>) -> Self {
         let began = Instant::now();
         Self {
             began,
             deadline: time_limit.and_then(|limit| began.checked_add(limit)),
             observers,
             cancelled: Arc::default(),
+            last: Arc::new(Mutex::new(Progress::new(stage, 0, None))),
             outer: None,
         }
     }
@@ -84,14 +92,26 @@ impl Watch {
         self.cancelled.load(Ordering::Relaxed)
     }
 
+    /// Looks at the clock. Every loop that can run long does so, which also keeps the observers informed.
     pub fn should_stop(&self) -> bool {
+        meter::look();
+        if !self.observers.is_empty() {
+            let last = self.last.lock().map(|last| *last).ok();
+            last.filter(|last| self.began.elapsed() >= last.elapsed + LONGEST_SILENCE)
+                .inspect(|&last| self.report(last));
+        }
         self.is_cancelled() || self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
     }
 
     pub fn report(&self, progress: Progress) {
+        if self.observers.is_empty() {
+            return;
+        }
         let progress = self.outer.map_or(progress, |outer| Progress { objective: progress.objective, ..outer });
+        let progress = Progress { elapsed: self.began.elapsed(), ..progress };
+        self.last.lock().into_iter().for_each(|mut last| *last = progress);
         for observer in &self.observers {
-            if observer(&Progress { elapsed: self.began.elapsed(), ..progress }) == Control::Stop {
+            if observer(&progress) == Control::Stop {
                 self.cancelled.store(true, Ordering::Relaxed);
             }
         }
@@ -100,7 +120,7 @@ impl Watch {
 
 /// Prints a line to standard error whenever the objective or the bound has moved.
 pub(crate) fn log() -> Observer {
-    let last = std::sync::Mutex::new(None);
+    let last = Mutex::new(None);
     Arc::new(move |progress| {
         let figures = Some((progress.stage, progress.objective, progress.bound));
         if last.lock().is_ok_and(|mut last| std::mem::replace(&mut *last, figures) != figures) {

@@ -19,6 +19,13 @@ pub enum Method {
     BranchAndBound,
 }
 
+impl Method {
+    /// The [`stage`](crate::Progress::stage) that it begins with.
+    pub(crate) fn stage(self) -> &'static str {
+        if matches!(self, Self::Search | Self::BranchAndBound) { "search" } else { "newton" }
+    }
+}
+
 /// How long the search looks. It counts work, not seconds, so a result repeats.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
 #[non_exhaustive]

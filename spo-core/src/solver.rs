@@ -196,7 +196,7 @@ impl Solver {
         observers.extend(self.log.then(progress::log));
         #[cfg(feature = "progress")]
         observers.extend(self.progress_bar.then(progress::bar));
-        let watch = Watch::new(self.time_limit, observers);
+        let watch = Watch::new(self.method.stage(), self.time_limit, observers);
         match self.threads {
             None => work(&watch),
             Some(threads @ 1..=1024) => {

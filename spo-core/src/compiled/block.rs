@@ -3,7 +3,7 @@
 use crate::numeric::dense::{Lane, Panel, combine, inner_products, vectorised};
 use crate::numeric::matrix::{Matrix, SparseView, View};
 use crate::numeric::sparse::{Positions, Scatter};
-use crate::numeric::{in_chunks, refill};
+use crate::numeric::{in_chunks, meter, refill};
 use std::ops::Range;
 
 /// Sparse matrices up to this many entries get a transposed copy, through which single rows are read.
@@ -112,6 +112,7 @@ impl Block {
     #[inline]
     pub fn for_each(&self, j: usize, mut visit: impl FnMut(usize, f64)) {
         let Some(column) = self.column_of(j) else { return };
+        meter::record(self.matrix.column_len(column));
         match &self.rows {
             Rows::Run { start, scale } => self.matrix.for_each_in_column(column, |i, v| visit(start + i, scale * v)),
             Rows::Mapped { to, .. } => self.matrix.for_each_in_column(column, |i, v| {
@@ -147,6 +148,7 @@ impl Block {
         };
         let columns = nonzeros.filter_map(|(&j, &x)| Some((x, dense.column(self.column_of(j)?))));
         let height = self.matrix.nrows();
+        meter::record(height * entries.len().min(self.columns.len()));
         let product = |scale: f64, out: &mut [f64]| {
             in_chunks(out, 3072, height * entries.len().min(self.columns.len()) * 4, |top, out| {
                 combine(columns.clone().map(|(x, column)| (scale * x, &column[top..])), out);
@@ -201,6 +203,7 @@ impl Block {
         let how = Pull { factor, ..how };
         let work =
             on.len().min(self.columns.len()) * (self.matrix.values().len() / self.matrix.ncols() + 1) * (width + 3);
+        meter::record(work / (width + 3) * width);
         match self.matrix.view() {
             View::Dense(dense) => in_chunks(out, width * (16384 / len.max(1)).max(16), work, |start, out| {
                 let start = start / width;

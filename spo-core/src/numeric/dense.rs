@@ -3,6 +3,7 @@
 //! The solvers touch scattered columns of the user's matrix. These kernels read them where they lie, where a
 //! general matrix product would first have to gather and pack them.
 
+use super::meter;
 use pulp::{Arch, Simd, WithSimd};
 
 /// Runs `task` compiled for the best instruction set of this processor. It must be an `#[inline(always)]` closure.
@@ -13,6 +14,7 @@ pub(crate) fn vectorised<T>(task: impl FnOnce() -> T) -> T {
 
 /// `out += factor * x`.
 pub(crate) fn axpy(factor: f64, x: &[f64], out: &mut [f64]) {
+    meter::record(out.len());
     vectorised(
         #[inline(always)]
         || out.iter_mut().zip(x).for_each(|(o, x)| *o += factor * x),

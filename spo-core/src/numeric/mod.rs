@@ -4,6 +4,7 @@ pub(crate) mod dense;
 pub(crate) mod factor;
 pub mod math;
 pub(crate) mod matrix;
+pub(crate) mod meter;
 pub(crate) mod sparse;
 
 /// Multiply-adds above which a pass is shared between threads.
