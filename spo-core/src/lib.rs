@@ -60,6 +60,7 @@ mod solver;
 #[cfg(feature = "serde")]
 mod stored;
 mod table;
+mod verify;
 
 pub use compiled::{IntoIndexMatrix, IntoVector};
 pub use error::Error;

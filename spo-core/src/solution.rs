@@ -41,15 +41,22 @@ pub enum Warning {
         /// The variable that grows fastest.
         variable: String,
     },
+    /// The answer is better than the bound that branch and bound found, which is therefore withheld. Either the model
+    /// is not convex though that was assumed, or this is a bug in spo: please report it.
+    BoundRefuted,
 }
 
 impl fmt::Display for Warning {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self::Diverging { variable } = self;
-        write!(
-            f,
-            "the weights diverge: the objective keeps improving as `{variable}` grows, as with separable classes; add a ridge or a bound"
-        )
+        match self {
+            Self::Diverging { variable } => write!(
+                f,
+                "the weights diverge: the objective keeps improving as `{variable}` grows, as with separable classes; add a ridge or a bound"
+            ),
+            Self::BoundRefuted => f.write_str(
+                "the answer is better than its own bound, so nothing is proved: the model is not convex, or this is a bug in spo",
+            ),
+        }
     }
 }
 

@@ -1,17 +1,21 @@
 //! The entry point: settings, the choice of a method, and the final check.
 
 use crate::error::{Error, Result};
-use crate::local::{Context, Measured, Restricted};
+use crate::local::{Context, Restricted};
 use crate::methods::newton::{self, Operator};
 use crate::methods::search::{Memory, Search};
-use crate::methods::{Outcome, Start, bound, interruption};
+use crate::methods::{Start, bound, interruption};
 use crate::problem::Problem;
 use crate::progress::{self, Control, Observer, Progress, Watch};
 use crate::settings::{Effort, Method, NewtonSettings, require_nonnegative};
-use crate::solution::{Details, Solution, Status, Warning};
+use crate::solution::{Solution, Status};
+use crate::verify::{self, Claim, Ending};
 use nalgebra::DVector;
 use std::sync::Arc;
 use std::time::Duration;
+
+/// The relative gap that mixed-integer solvers commonly stop at.
+const DEFAULT_GAP: f64 = 1e-4;
 
 /// Solves a problem with the default settings.
 ///
@@ -161,8 +165,8 @@ impl Solver {
             newton::require_priced_form(restricted.context.counts, "the ℓ1 start takes", "use `Solver::solve`")?;
             let point = newton::surrogate(&mut restricted)?;
             let status = interruption(restricted.context).unwrap_or(Status::Stalled);
-            let outcome = Outcome::new(point, status, restricted.steps);
-            conclude(&mut restricted, outcome)
+            let claim = Claim::new(point, Ending::Stopped(status), restricted.steps);
+            verify::conclude(restricted.context, restricted.evaluator, claim)
         })
     }
 
@@ -221,58 +225,22 @@ impl Solver {
             Method::NewtonComplementary => Some(Operator::Complementary),
             Method::Search | Method::BranchAndBound => None,
         };
-        let outcome = if let Some(operator) = operator {
+        let mut claim = if let Some(operator) = operator {
             newton::run(&mut restricted, operator, &self.newton, start.into_point())?
         } else {
             let convexity = (self.method == Method::BranchAndBound)
                 .then(|| bound::Convexity::establish(&mut restricted, self.assume_convex))
-                .transpose()?;
+                .transpose()?
+                .flatten();
             let mut search = Search::new(restricted, self.effort, self.seed, memory);
             let found = search.run(start)?;
             (restricted, memory) = search.into_parts();
             match convexity {
-                Some(convexity) => bound::run(&mut restricted, convexity, found, self.gap.unwrap_or(1e-4))?,
+                Some(convexity) => bound::run(&mut restricted, convexity, found, self.gap.unwrap_or(DEFAULT_GAP))?,
                 None => found,
             }
         };
-        Ok((conclude(&mut restricted, outcome)?, memory))
+        claim.drift = restricted.drift(&claim.point)?;
+        Ok((verify::conclude(restricted.context, restricted.evaluator, claim)?, memory))
     }
-}
-
-/// The one way from a method's outcome to a [`Solution`]: the model is evaluated afresh, and must hold.
-fn conclude(restricted: &mut Restricted<'_>, outcome: Outcome) -> Result<Solution> {
-    let (context, Outcome { mut point, status, iterations, bound, verdict }) = (restricted.context, outcome);
-    let (structure, sign) = (context.structure, context.structure.sign());
-    let growing = (point.is_feasible() && !context.watch.should_stop())
-        .then(|| restricted.diverging_variable(&point))
-        .transpose()?
-        .flatten();
-    context.drop_zeros(&mut point);
-    // In this order, sums round as they do when the user evaluates the model at the answer.
-    point.sort();
-    restricted.unsettle();
-    let measured = Measured::new(context, &mut *restricted.evaluator, &point);
-    measured.check(context, &point, verdict.0, verdict.1)?;
-    let total = measured.smooth + measured.price;
-    let is_mentioned = |&j: &usize| context.counts.groups_of(j).any(|group| context.counts.mentioned[group]);
-    let support = point.nonzeros().filter(is_mentioned).collect();
-    let bound = bound.filter(|bound| bound.is_finite()).map(|bound| sign * bound.min(total) + 0.0);
-    Ok(Solution {
-        x: point.dense(structure.variable_count()),
-        objective: sign * total + 0.0,
-        iterations,
-        status,
-        lower_bound: bound.filter(|_| !structure.maximize),
-        upper_bound: bound.filter(|_| structure.maximize),
-        warnings: growing.map(|j| Warning::Diverging { variable: structure.variable_name(j) }).into_iter().collect(),
-        details: Details {
-            smooth: sign * measured.smooth + 0.0,
-            maximize: structure.maximize,
-            support,
-            multipliers: point.multipliers.iter().map(|&y| if y.is_finite() { y } else { 0.0 }).collect(),
-            variables: structure.variables.clone(),
-            rows: structure.rows.clone(),
-            labels: Arc::default(),
-        },
-    })
 }

@@ -3,12 +3,17 @@
 use super::Point;
 use crate::error::Result;
 use crate::memory;
-use crate::numeric::excess;
 use crate::numeric::sparse::SparseColumns;
+use crate::numeric::{excess, scaling};
 use crate::problem::counts::Counts;
 use crate::problem::structure::BYTES_PER_VARIABLE;
 use crate::problem::{Curvature, Evaluator, Problem, Structure};
 use crate::progress::Watch;
+
+/// Multiply-adds between two looks at the clock: some hundredths of a second.
+const WORK_PER_LOOK: f64 = 5e7;
+/// The products of a Hessian run several columns at a time, and gain nothing from more than the most.
+const HESSIAN_COLUMNS: [usize; 2] = [4, 192];
 
 pub(crate) struct Context<'a> {
     pub problem: &'a dyn Problem,
@@ -30,8 +35,15 @@ pub(crate) struct Context<'a> {
     pub row_weights: Vec<f64>,
     /// Whether a row sits on a bound at the origin, so that it has no constant to take a scale from.
     pub is_homogeneous: Vec<bool>,
-    /// The size of the objective at the point nearest the origin, or zero.
+    /// For each row, the size that the model's data suggests for its terms. Infinite where nothing does.
+    pub row_sizes: Vec<f64>,
+    /// The objective's constant term. Every value within a solve leaves it out.
+    pub constant: f64,
+    /// The objective at the point nearest the origin, and its size. The size is zero where the objective is not finite.
+    pub origin_value: f64,
     pub objective_scale: f64,
+    /// Multiply-adds for one entry of the gradient.
+    pub column_cost: f64,
 }
 
 impl<'a> Context<'a> {
@@ -70,7 +82,11 @@ impl<'a> Context<'a> {
             optional,
             row_weights: Vec::new(),
             is_homogeneous: Vec::new(),
+            row_sizes: Vec::new(),
+            constant: evaluator.omit_constant(),
+            origin_value: 0.0,
             objective_scale: 0.0,
+            column_cost: evaluator.column_cost(),
         };
         context.measure(evaluator);
         Ok(context)
@@ -78,39 +94,98 @@ impl<'a> Context<'a> {
 
     fn measure(&mut self, evaluator: &mut dyn Evaluator) {
         let structure = self.structure;
+        let mut at_zero = Vec::new();
         if structure.constraint_count() > 0 {
             evaluator.move_to(&[], &[]);
+            at_zero = evaluator.constraints().to_vec();
             let rows = evaluator.constraints().iter().zip(&structure.row_lower).zip(&structure.row_upper);
             self.is_homogeneous = rows.map(|((c, lower), upper)| c == lower || c == upper).collect();
         }
         let origin = self.origin();
         let objective = evaluator.move_to(&origin.variables, &origin.values);
+        self.origin_value = objective;
         self.objective_scale = if objective.is_finite() { objective.abs() } else { 0.0 };
         if structure.constraint_count() > 0 {
-            self.weigh_rows(evaluator);
+            self.weigh_rows(evaluator, &at_zero);
         }
     }
 
     /// Gives each row of the equilibrated Jacobian unit size. A row that is flat here is measured by its violation.
-    fn weigh_rows(&mut self, evaluator: &mut dyn Evaluator) {
-        let (mut jacobian, m) = (SparseColumns::default(), self.structure.constraint_count());
-        evaluator.jacobian(&[&self.always[..], &self.optional].concat(), &mut jacobian);
-        let entries = || jacobian.triplets().filter(|entry| entry.2.is_finite());
-        let (mut rows, mut columns) = (vec![0.0f64; m], vec![1.0f64; jacobian.width()]);
-        for round in 0..3 {
-            if round > 0 {
-                columns.fill(0.0);
-                entries().for_each(|(i, j, value)| columns[j] = columns[j].max(value.abs() / rows[i]));
-            }
-            rows.fill(0.0);
-            entries().for_each(|(i, j, value)| rows[i] = rows[i].max(value.abs() / columns[j]));
-        }
-        let weight = |(i, norm): (usize, f64)| {
-            let value = evaluator.constraints()[i];
-            let sizes = [norm, self.excess(i, value).abs(), value.abs()];
-            1.0 / sizes.into_iter().find(|size| size.is_normal()).unwrap_or(1.0)
+    fn weigh_rows(&mut self, evaluator: &mut dyn Evaluator, at_zero: &[f64]) {
+        let (mut jacobian, structure) = (SparseColumns::default(), self.structure);
+        let variables = [&self.always[..], &self.optional].concat();
+        let reaches = self.reaches(evaluator, &variables);
+        evaluator.jacobian(&variables, &mut jacobian);
+        let rows = || evaluator.constraints().iter().copied().enumerate();
+        let constant = |(i, value): (usize, f64)| {
+            let distances = [structure.row_lower[i], structure.row_upper[i]].map(|bound| (bound - value).abs());
+            distances.into_iter().filter(|distance| distance.is_finite()).fold(0.0, f64::max)
         };
-        self.row_weights = rows.into_iter().enumerate().map(weight).collect();
+        let constants: Vec<f64> = at_zero.iter().copied().enumerate().map(constant).collect();
+        let weights = scaling::row_weights(&jacobian, &constants);
+        let weight = |((i, value), weight): ((usize, f64), f64)| {
+            let weights = [weight, 1.0 / self.excess(i, value).abs(), 1.0 / value.abs()];
+            weights.into_iter().find(|weight| weight.is_normal()).unwrap_or(1.0)
+        };
+        self.row_weights = rows().zip(weights).map(weight).collect();
+
+        let largest =
+            constants.iter().zip(&self.row_weights).fold(0.0, |largest: f64, (c, weight)| largest.max(c * weight));
+        self.row_sizes = self.row_weights.iter().map(|weight| largest / weight).collect();
+        jacobian.triplets().for_each(|(i, k, entry)| self.row_sizes[i] += entry.abs() * reaches[k]);
+        for (i, size) in self.row_sizes.iter_mut().enumerate() {
+            *size = if size.is_normal() && self.problem.constraint_curvature(i).is_affine() {
+                *size
+            } else {
+                f64::INFINITY
+            };
+        }
+    }
+
+    /// How far its bounds, or a Newton step on the objective alone, would take each variable from zero.
+    fn reaches(&self, evaluator: &mut dyn Evaluator, variables: &[usize]) -> Vec<f64> {
+        let (mut slopes, mut bends) = (vec![0.0; variables.len()], vec![0.0; variables.len()]);
+        evaluator.weigh(1.0, &vec![0.0; self.structure.constraint_count()]);
+        evaluator.gradient(variables, &mut slopes);
+        evaluator.hessian_diagonal(variables, &mut bends);
+        let reach = |((&j, slope), bend): ((&usize, f64), f64)| {
+            let distances = [slope / bend, self.structure.lower[j], self.structure.upper[j]];
+            distances
+                .into_iter()
+                .filter(|distance| distance.is_finite())
+                .fold(0.0, |far: f64, distance| far.max(distance.abs()))
+        };
+        variables.iter().zip(slopes).zip(bends).map(reach).collect()
+    }
+
+    /// A value of the minimised objective as the user's model has it.
+    pub fn shown(&self, value: f64) -> f64 {
+        // Adding zero turns a negative zero into a plain one.
+        self.structure.sign() * (value + self.constant) + 0.0
+    }
+
+    /// How many tasks of this many multiply-adds to do between two looks at the clock.
+    pub fn batch(&self, work: f64) -> usize {
+        ((WORK_PER_LOOK / work) as usize).max(1)
+    }
+
+    /// How many columns of a Hessian with so many rows to compute between two looks at the clock.
+    pub fn hessian_columns_per_look(&self, rows: usize) -> usize {
+        self.batch(rows as f64 * self.column_cost).clamp(HESSIAN_COLUMNS[0], HESSIAN_COLUMNS[1])
+    }
+
+    /// A block of the Lagrangian's Hessian. Returns false if time ran out first.
+    pub fn hessian(&self, evaluator: &mut dyn Evaluator, rows: &[usize], columns: &[usize], out: &mut [f64]) -> bool {
+        let width = self.hessian_columns_per_look(rows.len());
+        columns.chunks(width).zip(out.chunks_mut(width * rows.len().max(1))).all(|(strip, out)| {
+            evaluator.hessian(rows, strip, out);
+            columns.len() <= width || !self.watch.should_stop()
+        })
+    }
+
+    /// Whether the variables that cannot be zero exceed a limit by themselves.
+    pub fn exceeds_limits_always(&self) -> bool {
+        !self.counts.admits(&self.counts.charge(self.always.iter().copied()).1)
     }
 
     /// The empty support, with each remaining variable as near zero as its bounds allow.
@@ -158,6 +233,10 @@ impl<'a> Context<'a> {
 
     pub fn is_convex(&self) -> bool {
         self.objective.is_convex() && self.has_convex_rows
+    }
+
+    pub fn is_linear_program(&self) -> bool {
+        self.objective.is_affine() && self.has_affine_rows
     }
 
     /// Whether the Lagrangian's Hessian and the Jacobian are the same everywhere.

@@ -1,18 +1,17 @@
-//! The smooth problem on a fixed support, which every method builds on, and the check that every answer passes.
+//! The smooth problem on a fixed support, which every method builds on.
 
 mod context;
-mod feasibility;
 mod quadratic;
 mod relaxed;
 mod restricted;
 
 pub(crate) use context::Context;
-pub(crate) use feasibility::{Measured, TOLERANCE, row_scales};
-pub(crate) use quadratic::{Hessian, Subproblem};
+pub(crate) use quadratic::{Hessian, Subproblem, drop_cost};
 pub(crate) use relaxed::{Envelope, Relaxation};
 pub(crate) use restricted::{Exit, Request, Restricted};
 
 use nalgebra::DVector;
+use rustc_hash::FxHashMap;
 
 /// A point by the variables that may be nonzero.
 #[derive(Debug, Default)]
@@ -50,6 +49,11 @@ impl Point {
 
     pub fn nonzeros(&self) -> impl Iterator<Item = usize> + Clone + '_ {
         self.entries().filter(|entry| entry.1 != 0.0).map(|entry| entry.0)
+    }
+
+    /// Where each of its variables stands.
+    pub fn places(&self) -> FxHashMap<usize, usize> {
+        self.variables.iter().copied().zip(0..).collect()
     }
 
     pub fn push(&mut self, variable: usize, value: f64) {

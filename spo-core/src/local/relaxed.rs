@@ -6,6 +6,18 @@
 use super::{Exit, Point, Request, Restricted};
 use crate::error::Result;
 use crate::numeric::{assign, refill};
+use std::cmp::Ordering;
+
+/// A slope must beat its kink by this share, or rounding would keep proposing a variable that then stays at zero.
+const KINK_MARGIN: f64 = 1e-9;
+/// Each round lets in as many variables as are inside, and at least this many.
+const LEAST_BATCH: usize = 10;
+/// The support can double in each round, so only a model that is not convex comes near this many.
+const MOST_ROUNDS: usize = 100;
+/// Rounds in a row may gain nothing while variables only change sides, or while the support is small. Beyond these
+/// limits, the slopes that call for more are taken for rounding error.
+const MOST_IDLE_ROUNDS: usize = 2;
+const MOST_IDLE_VARIABLES: usize = 200;
 
 /// The term added for one variable, on one side of zero.
 ///
@@ -93,47 +105,65 @@ impl Relaxation {
         for (j, value) in point.entries() {
             self.is_positive[j] = value > 0.0 || value == 0.0 && context.structure.upper[j] > 0.0;
         }
-        let mut last = (f64::INFINITY, f64::INFINITY);
-        loop {
+        let (mut last, mut idle_rounds) = ((f64::INFINITY, f64::INFINITY), 0);
+        for round in 1..=MOST_ROUNDS {
             let exit = restricted.solve(point, &Request { relaxation: Some(self), ..*request })?;
             if !matches!(exit, Exit::Converged | Exit::Infeasible | Exit::Stalled) {
                 return Ok(exit);
             }
-            context.drop_zeros(point);
             restricted.weigh(point);
             refill(&mut self.gradient, candidates.len(), 0.0);
             restricted.evaluator.gradient(candidates, &mut self.gradient);
-            restricted.work += (2.0 + restricted.column_cost / 5.0) * candidates.len() as f64;
+            restricted.work += (2.0 + restricted.context.column_cost / 5.0) * candidates.len() as f64;
             self.choose_entering(restricted, point, candidates);
-            if self.entering.is_empty() {
+            if self.entering.is_empty() || round == MOST_ROUNDS {
                 return Ok(exit);
             }
-            // Rounding can keep proposing a variable that the solve then leaves at zero.
-            if (point.violation, point.objective) >= last {
-                return Ok(if point.violation > 0.0 { exit } else { Exit::Stalled });
+            // At a degenerate point several variables may have to enter before any can move, so all stay until one does.
+            let has_progressed = (point.violation, point.objective).partial_cmp(&last) == Some(Ordering::Less);
+            let (size, is_entering) = (point.values.len(), |j: usize| self.entering.iter().any(|entry| entry.1 == j));
+            let returning = point.entries().filter(|&(j, x)| x == 0.0 && is_entering(j)).count();
+            idle_rounds = if has_progressed { 0 } else { idle_rounds + usize::from(returning == self.entering.len()) };
+            if idle_rounds > MOST_IDLE_ROUNDS || !has_progressed && size > MOST_IDLE_VARIABLES {
+                return Ok(exit);
             }
             last = (point.violation, point.objective);
+            point.retain(|j, x| x != 0.0 || !self.has_kink(j) || !has_progressed && !is_entering(j));
             for &(_, j, is_positive) in &self.entering {
                 self.is_positive[j] = is_positive;
                 point.push(j, 0.0);
             }
         }
+        Ok(Exit::Stalled)
+    }
+
+    /// The Newton decrement at the end of the last solve, if its factor can tell.
+    pub fn decrement(&self, restricted: &mut Restricted<'_>, point: &Point, candidates: &[usize]) -> Option<f64> {
+        let (places, mut slopes) = (point.places(), vec![0.0; point.values.len()]);
+        for (&j, slope) in candidates.iter().zip(&self.gradient) {
+            if let Some(&k) = places.get(&j) {
+                slopes[k] = slope + if point.violation > 0.0 { 0.0 } else { self.terms(j, point.values[k])[1] };
+            }
+        }
+        let model = &mut restricted.subproblem;
+        (model.variable_count() == slopes.len() && model.is_soft == (point.violation > 0.0))
+            .then(|| model.decrement(&slopes))?
     }
 
     fn choose_entering(&mut self, restricted: &Restricted<'_>, point: &Point, candidates: &[usize]) {
         let structure = restricted.context.structure;
-        point.variables.iter().for_each(|&j| self.is_inside[j] = true);
-        let noise = 1e-10 * self.gradient.iter().fold(0.0, |largest: f64, slope| largest.max(slope.abs()));
+        // A variable that rests on its kink may yet gain on the other side.
+        point.entries().for_each(|(j, x)| self.is_inside[j] = x != 0.0 || !self.has_kink(j));
         let excess = |(&j, &slope): (&usize, &f64)| {
             let is_positive = slope < 0.0;
             let has_room = if is_positive { structure.upper[j] > 0.0 } else { structure.lower[j] < 0.0 };
             let kink = if point.violation > 0.0 { 0.0 } else { self.envelopes[j][usize::from(is_positive)].slope };
-            let excess = slope.abs() - kink * (1.0 + 1e-9) - noise;
+            let excess = slope.abs() - kink * (1.0 + KINK_MARGIN);
             (has_room && !self.is_inside[j] && excess > 0.0).then_some((excess, j, is_positive))
         };
         assign(&mut self.entering, candidates.iter().zip(&self.gradient).filter_map(excess));
         point.variables.iter().for_each(|&j| self.is_inside[j] = false);
-        let batch = point.variables.len().max(10);
+        let batch = point.variables.len().max(LEAST_BATCH);
         if self.entering.len() > batch {
             self.entering.select_nth_unstable_by(batch, |a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
             self.entering.truncate(batch);

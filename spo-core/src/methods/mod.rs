@@ -27,28 +27,6 @@ impl Start {
     }
 }
 
-/// What a method hands to the final check.
-pub(crate) struct Outcome {
-    pub point: Point,
-    pub status: Status,
-    pub iterations: usize,
-    /// On the minimised objective.
-    pub bound: Option<f64>,
-    /// If the point turns out infeasible: whether the model is proved to be, and why the method looked no further.
-    pub verdict: (bool, &'static str),
-}
-
-impl Outcome {
-    pub fn new(point: Point, status: Status, iterations: usize) -> Self {
-        let cause = match status {
-            Status::TimeLimit => "the time ran out",
-            Status::Cancelled => "the solve was cancelled",
-            _ => "no support that was tried admits one",
-        };
-        Self { point, status, iterations, bound: None, verdict: (false, cause) }
-    }
-}
-
 /// The status of a solve that the watch has stopped.
 pub(crate) fn interruption(context: &Context<'_>) -> Option<Status> {
     context

@@ -69,9 +69,45 @@ pub(crate) fn all_finite(values: &[f64]) -> bool {
     )
 }
 
-/// `xᵀy` for short vectors; [`inner_products`] is for long ones.
+/// The sum of `product` over the entries that both have, in a fixed order that vectorises.
+#[inline(always)]
+fn sum_pairs(x: &[f64], y: &[f64], product: impl Fn(f64, f64) -> f64) -> f64 {
+    let len = x.len().min(y.len());
+    let ((xs, x_rest), (ys, y_rest)) = (x[..len].as_chunks::<16>(), y[..len].as_chunks::<16>());
+    let rest = x_rest.iter().zip(y_rest).fold(0.0, |total, (&x, &y)| total + product(x, y));
+    if xs.is_empty() {
+        return rest;
+    }
+    meter::record(len);
+    vectorised(
+        #[inline(always)]
+        || {
+            let mut lanes = [0.0; 16];
+            for (x, y) in xs.iter().zip(ys) {
+                lanes = std::array::from_fn(|k| lanes[k] + product(x[k], y[k]));
+            }
+            let halves: [f64; 4] = std::array::from_fn(|k| (lanes[k] + lanes[k + 4]) + (lanes[k + 8] + lanes[k + 12]));
+            (halves[0] + halves[1]) + (halves[2] + halves[3]) + rest
+        },
+    )
+}
+
+/// `xᵀy`.
 pub(crate) fn dot(x: &[f64], y: &[f64]) -> f64 {
-    x.iter().zip(y).fold(0.0, |total, (x, y)| total + x * y)
+    sum_pairs(x, y, |x, y| x * y)
+}
+
+/// `|x|ᵀ|y|`: the size of the terms of `xᵀy`.
+pub(crate) fn absolute_dot(x: &[f64], y: &[f64]) -> f64 {
+    sum_pairs(x, y, |x, y| (x * y).abs())
+}
+
+/// The product of `x` with each of `columns`, which lie one after another.
+pub(crate) fn column_products(columns: &[f64], x: &[f64], out: &mut Vec<f64>) {
+    meter::record(columns.len());
+    let lanes = columns.chunks(x.len().max(1)).enumerate().map(|(output, column)| Lane { column, output });
+    super::refill(out, lanes.len(), 0.0);
+    inner_products::<false>(lanes, Panel::vector(x), 1.0, |_| 0, out);
 }
 
 /// One column of the left factor of [`inner_products`], and the output that it belongs to.

@@ -2,26 +2,32 @@
 
 #[cfg(test)]
 thread_local! {
-    /// The work since the last look, and the most that there has been.
-    static WORK: std::cell::Cell<(usize, usize)> = const { std::cell::Cell::new((0, 0)) };
+    /// The work so far, that at the last look, and the most between two looks.
+    static WORK: std::cell::Cell<[usize; 3]> = const { std::cell::Cell::new([0; 3]) };
 }
 
 /// Notes that a kernel is about to do this much work.
 #[inline(always)]
 pub(crate) fn record(_work: usize) {
     #[cfg(test)]
-    WORK.with(|work| work.update(|(since, most)| (since + _work, most.max(since + _work))));
+    WORK.with(|work| work.update(|[total, seen, most]| [total + _work, seen, most.max(total + _work - seen)]));
 }
 
 /// Notes a look at the clock.
 #[inline(always)]
 pub(crate) fn look() {
     #[cfg(test)]
-    WORK.with(|work| work.update(|(_, most)| (0, most)));
+    WORK.with(|work| work.update(|[total, _, most]| [total, total, most]));
 }
 
-/// The most work between two looks on this thread since the last call.
+/// The work on this thread since [`take_longest`] was last called.
+#[cfg(test)]
+pub(crate) fn total() -> usize {
+    WORK.get()[0]
+}
+
+/// The most work between two looks on this thread. It starts the count afresh.
 #[cfg(test)]
 pub(crate) fn take_longest() -> usize {
-    WORK.take().1
+    WORK.take()[2]
 }

@@ -1,11 +1,14 @@
 //! Numerical building blocks that know nothing of models: vector kernels, matrices and factorisations.
 
+pub(crate) mod conjugate;
 pub(crate) mod dense;
 pub(crate) mod factor;
 pub mod math;
 pub(crate) mod matrix;
 pub(crate) mod meter;
+pub(crate) mod scaling;
 pub(crate) mod sparse;
+pub(crate) mod sparse_factor;
 
 /// Multiply-adds above which a pass is shared between threads.
 pub(crate) const PARALLEL_WORK: usize = 1 << 19;

@@ -70,6 +70,11 @@ impl Counts {
         groups
     }
 
+    /// The lowest price that is not zero, or zero.
+    pub fn least_price(&self) -> f64 {
+        self.prices.iter().copied().filter(|&price| price > 0.0).min_by(f64::total_cmp).unwrap_or(0.0)
+    }
+
     /// Whether every limit admits its entry of `used`.
     pub fn admits(&self, used: &[f64]) -> bool {
         self.limits.iter().zip(used).all(|(limit, &used)| limit.admits(used))

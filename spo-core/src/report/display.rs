@@ -22,7 +22,7 @@ impl SecondOrder {
     fn detail(&self) -> String {
         match (self.verdict, self.smallest_eigenvalue) {
             (_, Some(value)) => format!("smallest eigenvalue {}", number(value)),
-            (Verdict::Undecided, _) => "too many active inequalities have a zero multiplier".into(),
+            (Verdict::Undecided, _) => "the cone has too many faces, or a decomposition failed".into(),
             (Verdict::NotApplicable, _) => "the point is not S-stationary".into(),
             _ => String::new(),
         }

@@ -1,9 +1,10 @@
 //! The active set, the best multipliers, S-stationarity and SP-LICQ.
 
 use crate::error::{Error, Result};
-use crate::local::{Context, Measured, Point, Subproblem};
+use crate::local::{Context, Point, Subproblem};
 use crate::memory;
 use crate::problem::Evaluator;
+use crate::verify::{Measured, Residuals};
 use nalgebra::{DMatrix, DVector};
 
 /// Relative sizes below this count as zero.
@@ -63,7 +64,8 @@ impl FirstOrder {
 
         // The steepest descent direction within the linearised active constraints has the best multipliers as its own.
         model.hessian.select(hessian.as_slice(), n, 0..n);
-        model.equilibrate(&point.values, &context.row_weights);
+        model.point.clone_from(&point.values);
+        model.equilibrate(&context.row_weights);
         let scales = DVector::from_column_slice(&model.scales[..n]);
         model.hessian.select(DMatrix::from_diagonal(&scales.map(|scale| 1.0 / scale / scale)).as_slice(), n, 0..n);
         let open = |is_open: bool, infinity: f64| if is_open { infinity } else { 0.0 };
@@ -76,15 +78,15 @@ impl FirstOrder {
                 ]
             })
             .collect();
-        model.guess_sides();
-        if !model.solve(context)? {
+        model.point.fill(0.0);
+        if !model.solve(context, None)? {
             return Err(Error::Usage("the multipliers at the point overflow".into()));
         }
         let multipliers = model.multipliers[n..].to_vec();
         evaluator.weigh(1.0, &multipliers);
         evaluator.hessian(&point.variables, &point.variables, hessian.as_mut_slice());
 
-        // Each entry of the gradient is judged beside the terms that cancel in it.
+        // A multiplier is judged beside the terms that cancel in the gradient.
         let pulls = jacobian.abs().tr_mul(&DVector::from_column_slice(&multipliers).abs())
             + hessian.abs() * DVector::from_column_slice(&point.values).abs();
         let sizes = DVector::from_fn(n, |k, _| {
@@ -107,18 +109,19 @@ impl FirstOrder {
             let is_strong = side == 0.0 || multiplier.abs() * gradient.component_mul(&scales).amax() > SMALL * largest;
             Some(Active { index, name, side, multiplier, is_strong, gradient })
         });
-        let is_stationary = (0..n).all(|k| residuals[k].abs() <= 10.0 * SMALL * sizes[k] + 1e-10 * largest / scales[k]);
+        let dual = Point { multipliers: multipliers.clone(), ..point.clone() };
+        let is_stationary = Residuals::new(context, evaluator, &dual, measured, false).are_small();
         Ok(Self { active: active.collect(), multipliers, residual: residuals.norm(), is_stationary, hessian, scales })
     }
 
-    /// The positions in `active` of the constraints that take part in a linear dependence.
+    /// The positions in `active` of the constraints that take part in a linear dependence. `None` if that is not known.
     ///
     /// A sign bound on a zero entry is not among the active constraints: as in T_C, it only keeps the entry at zero.
-    pub fn dependent(&self) -> Vec<usize> {
+    pub fn dependent(&self) -> Option<Vec<usize>> {
         let columns: Vec<DVector<f64>> =
             self.active.iter().map(|active| unit(active.gradient.component_mul(&self.scales))).collect();
-        let combinations = null_space(&DMatrix::from_fn(self.scales.len(), columns.len(), |k, a| columns[a][k]));
-        (0..columns.len()).filter(|&a| combinations.row(a).norm() > 1e-5).collect()
+        let combinations = null_space(&DMatrix::from_fn(self.scales.len(), columns.len(), |k, a| columns[a][k]))?;
+        Some((0..columns.len()).filter(|&a| combinations.row(a).norm() > 1e-5).collect())
     }
 }
 
@@ -154,15 +157,16 @@ pub(super) fn unit(vector: DVector<f64>) -> DVector<f64> {
 }
 
 /// An orthonormal basis of the vectors that `matrix` maps to zero. Its rows or its columns have unit length.
-pub(super) fn null_space(matrix: &DMatrix<f64>) -> DMatrix<f64> {
+/// `None` if the decomposition fails.
+pub(super) fn null_space(matrix: &DMatrix<f64>) -> Option<DMatrix<f64>> {
     let n = matrix.ncols();
     if matrix.is_empty() {
-        return DMatrix::identity(n, n);
+        return Some(DMatrix::identity(n, n));
     }
     // Zero rows make the matrix at least square, so that the thin decomposition has every right singular vector.
     let padded =
         faer::Mat::from_fn(matrix.nrows().max(n), n, |i, j| if i < matrix.nrows() { matrix[(i, j)] } else { 0.0 });
-    let Ok(svd) = padded.thin_svd() else { return DMatrix::identity(n, n) };
+    let svd = matrix.iter().all(|entry| entry.is_finite()).then(|| padded.thin_svd().ok())??;
     let rank = (0..n).take_while(|&k| svd.S()[k] > 0.1 * SMALL).count();
-    DMatrix::from_fn(n, n - rank, |i, k| svd.V()[(i, rank + k)])
+    Some(DMatrix::from_fn(n, n - rank, |i, k| svd.V()[(i, rank + k)]))
 }

@@ -21,12 +21,13 @@ mod second_order;
 pub(crate) use first_order::FirstOrder;
 
 use crate::error::{Error, Result};
-use crate::local::{Measured, Point, Restricted, TOLERANCE};
+use crate::local::{Point, Restricted};
 use crate::methods::search::{Memory, Search};
 use crate::problem::Problem;
 use crate::settings::Effort;
 use crate::solution::{Shaped, read};
 use crate::solver::Solver;
+use crate::verify::{Measured, row_holds};
 use nalgebra::DVector;
 use std::sync::Arc;
 
@@ -38,7 +39,7 @@ pub enum Verdict {
     Holds,
     /// It fails.
     Fails,
-    /// The cone has too many faces to decide it.
+    /// It is not known: the cone has too many faces, or a decomposition did not converge.
     Undecided,
     /// It is defined only at an S-stationary point, which this is not.
     NotApplicable,
@@ -135,7 +136,9 @@ impl Report {
             let constraints = list_constraints(&restricted, &point, &measured, &first);
             let is_feasible = constraints.iter().all(|constraint| constraint.holds);
             let stationary = Verdict::of(is_feasible && first.is_stationary);
-            let dependent: Vec<String> = first.dependent().into_iter().map(|k| first.active[k].name.clone()).collect();
+            let dependence = first.dependent();
+            let licq = dependence.as_ref().map_or(Verdict::Undecided, |dependent| Verdict::of(dependent.is_empty()));
+            let dependent = dependence.into_iter().flatten().map(|k| first.active[k].name.clone()).collect();
             let [necessary, sufficient, strong_sufficient] =
                 second_order::examine(&first, &point, x.len(), stationary == Verdict::Holds);
             let (sign, total) = (context.structure.sign(), measured.smooth + measured.price);
@@ -150,11 +153,11 @@ impl Report {
                 improves: !is_feasible || found.objective < total - 1e-9 * total.abs(),
             });
             Ok(Self {
-                objective: sign * total,
+                objective: context.shown(total),
                 feasible: Verdict::of(is_feasible),
                 stationary,
                 residual: (first.residual.powi(2) + unmet).sqrt(),
-                licq: Verdict::of(dependent.is_empty()),
+                licq,
                 moves: moves.collect(),
                 rows: context.structure.rows.clone(),
                 multipliers: first.multipliers,
@@ -200,8 +203,10 @@ fn list_constraints(
     let (context, n) = (restricted.context, point.values.len());
     let rows = measured.rows.iter().enumerate().map(|(i, &value)| {
         let violation = context.excess(i, value).abs();
-        let (holds, is_active) =
-            (violation <= TOLERANCE * measured.scales[i], first.active.iter().any(|active| active.index == n + i));
+        let (holds, is_active) = (
+            row_holds(context, i, violation, measured.scales[i]),
+            first.active.iter().any(|active| active.index == n + i),
+        );
         Constraint {
             name: context.structure.constraint_name(i),
             violation,

@@ -11,9 +11,15 @@ use nalgebra::{DMatrix, DVector};
 /// The most multiply-adds, roughly, for trying the faces.
 const MOST_WORK: f64 = 3e8;
 const MOST_WEAK: usize = 12;
+/// An eigenvalue needs two or three sweeps, so this many mean that the iteration will not converge.
+const MOST_SWEEPS: usize = 100_000;
 
 /// The least curvature on a set of directions, and a unit direction that has it.
 type Least = Option<(f64, DVector<f64>)>;
+
+/// A decomposition did not converge, or met a number that is not finite.
+#[derive(Debug, Clone, Copy)]
+struct Failed;
 
 /// The Hessian and the constraints under one scaling of the variables.
 struct Geometry<'g> {
@@ -36,14 +42,21 @@ impl<'g> Geometry<'g> {
     }
 
     /// On the subspace where the strong constraints, and the weak ones that `is_held` picks, stay active.
-    fn on_face(&self, is_held: impl Fn(usize) -> bool) -> Least {
+    fn on_face(&self, is_held: impl Fn(usize) -> bool) -> Result<Least, Failed> {
         let held = self.weak.iter().enumerate().filter(|weak| is_held(weak.0)).map(|weak| weak.1);
         let normals: Vec<DVector<f64>> = self.strong.iter().chain(held).map(|active| self.normal(active)).collect();
-        let basis = null_space(&DMatrix::from_fn(normals.len(), self.scales.len(), |a, k| normals[a][k]));
+        let basis =
+            null_space(&DMatrix::from_fn(normals.len(), self.scales.len(), |a, k| normals[a][k])).ok_or(Failed)?;
         let reduced = basis.tr_mul(&(&self.hessian * &basis));
-        let eigen = (!reduced.is_empty()).then(|| reduced.try_symmetric_eigen(f64::EPSILON, 100_000))??;
+        if reduced.is_empty() {
+            return Ok(None);
+        }
+        let is_finite = |matrix: &DMatrix<f64>| matrix.iter().all(|entry| entry.is_finite());
+        let eigen =
+            Some(reduced).filter(is_finite).and_then(|reduced| reduced.try_symmetric_eigen(f64::EPSILON, MOST_SWEEPS));
+        let eigen = eigen.filter(|eigen| eigen.eigenvalues.iter().all(|value| value.is_finite())).ok_or(Failed)?;
         let k = eigen.eigenvalues.imin();
-        Some((eigen.eigenvalues[k], basis * eigen.eigenvectors.column(k)))
+        Ok(Some((eigen.eigenvalues[k], basis * eigen.eigenvectors.column(k))))
     }
 
     /// The face's least curvature, if its direction or the opposite one lies in the cone.
@@ -58,11 +71,15 @@ impl<'g> Geometry<'g> {
         let count = self.weak.len();
         let is_complete =
             count == 0 || count <= MOST_WEAK && f64::from(1 << count) * (self.scales.len() as f64).powi(3) <= MOST_WORK;
-        let faces: Vec<Least> = match is_complete {
+        let faces: Vec<Result<Least, Failed>> = match is_complete {
             true => (0..1usize << count).map(|mask| self.on_face(|k| mask >> k & 1 == 1)).collect(),
             false => vec![self.on_face(|_| false), self.on_face(|_| true)],
         };
-        (faces.into_iter().filter_map(|face| self.within_cone(face?)).min_by(|a, b| a.0.total_cmp(&b.0)), is_complete)
+        let is_complete = is_complete && faces.iter().all(Result::is_ok);
+        (
+            faces.into_iter().filter_map(|face| self.within_cone(face.ok()??)).min_by(|a, b| a.0.total_cmp(&b.0)),
+            is_complete,
+        )
     }
 }
 
@@ -80,11 +97,12 @@ pub(super) fn examine(first: &FirstOrder, point: &Point, len: usize, is_stationa
     let (subspace, (cone, is_complete)) = (scaled.on_face(|_| false), scaled.on_cone());
     let passes = |least: &Least, floor: f64| least.as_ref().is_none_or(|least| least.0 > floor);
     let judge = |least: &Least, floor: f64, is_complete: bool, figure: Least| {
-        let verdict = if passes(least, floor) && !is_complete && !passes(&subspace, floor) {
-            Verdict::Undecided
-        } else {
-            Verdict::of(passes(least, floor))
-        };
+        let verdict =
+            if passes(least, floor) && !is_complete && !subspace.as_ref().is_ok_and(|least| passes(least, floor)) {
+                Verdict::Undecided
+            } else {
+                Verdict::of(passes(least, floor))
+            };
         let direction = least.as_ref().filter(|_| verdict == Verdict::Fails).map(|least| {
             let values = unit(least.1.component_mul(&first.scales)).data.into();
             Point { variables: point.variables.clone(), values, ..Point::default() }.dense(len)
@@ -99,6 +117,27 @@ pub(super) fn examine(first: &FirstOrder, point: &Point, len: usize, is_stationa
     [
         judge(&cone, -rounding - f64::MIN_POSITIVE, is_complete, on_plain_cone.clone()),
         judge(&cone, rounding, is_complete, on_plain_cone),
-        judge(&subspace, rounding, true, plain.on_face(|_| false)),
+        judge(&subspace.clone().ok().flatten(), rounding, subspace.is_ok(), plain.on_face(|_| false).ok().flatten()),
     ]
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_failed_decomposition_decides_nothing() {
+        let first = FirstOrder {
+            active: Vec::new(),
+            multipliers: Vec::new(),
+            residual: 0.0,
+            is_stationary: true,
+            // Scaling overflows this matrix, whose eigenvalues have both signs.
+            hessian: DMatrix::from_row_slice(2, 2, &[0.0, f64::MAX, f64::MAX, 0.0]),
+            scales: DVector::repeat(2, 4.0),
+        };
+        let point = Point { variables: vec![0, 1], values: vec![1.0; 2], ..Point::default() };
+        assert_eq!(examine(&first, &point, 2, true).map(|condition| condition.verdict), [Verdict::Undecided; 3]);
+        assert!(null_space(&DMatrix::repeat(2, 2, f64::NAN)).is_none());
+    }
 }

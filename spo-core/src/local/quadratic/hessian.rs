@@ -1,14 +1,15 @@
 //! The Lagrangian's Hessian on a support, dense or sparse as its size and structure suggest.
 
+use super::Source;
 use crate::error::{Error, Result};
 use crate::local::Context;
 use crate::memory;
-use crate::numeric::dense::combine;
-use crate::numeric::refill;
+use crate::numeric::dense::{Lane, Panel, combine, inner_products};
+use crate::numeric::{meter, refill};
 use crate::problem::Evaluator;
 
-/// A larger block is computed in strips of this many columns, with a look at the clock between them.
-const STRIP: usize = 192;
+/// Up to this many variables, it is not worth asking whether the Hessian is sparse.
+const MOST_SURELY_DENSE: usize = 60;
 
 #[derive(Default)]
 pub(crate) struct Hessian {
@@ -18,6 +19,9 @@ pub(crate) struct Hessian {
     /// The upper triangle. Repeated positions add up.
     entries: Vec<(usize, usize, f64)>,
     pub diagonal: Vec<f64>,
+    /// What has been added to the model's own diagonal.
+    added: Vec<f64>,
+    is_zero: bool,
     strip: Vec<f64>,
 }
 
@@ -25,11 +29,12 @@ impl Hessian {
     /// Returns false if time ran out first. An entry that is not finite, as for x^1.5 at zero, is taken as zero.
     pub fn evaluate(&mut self, context: &Context<'_>, evaluator: &mut dyn Evaluator, on: &[usize]) -> Result<bool> {
         let n = on.len();
-        self.size = n;
+        (self.size, self.is_zero) = (n, context.is_linear_program());
         let budget = (n * n / 10).min(context.memory_limit / 64);
-        self.is_sparse = n > 60
-            && n + context.structure.constraint_count() > 120
-            && evaluator.hessian_entries(on, budget, &mut self.entries);
+        self.entries.clear();
+        self.is_sparse =
+            self.is_zero || n > MOST_SURELY_DENSE && evaluator.hessian_entries(on, budget, &mut self.entries);
+        refill(&mut self.added, n, 0.0);
         refill(&mut self.diagonal, n, 0.0);
         if self.is_sparse {
             self.entries.iter_mut().filter(|entry| !entry.2.is_finite()).for_each(|entry| entry.2 = 0.0);
@@ -38,14 +43,15 @@ impl Hessian {
         }
         Self::require_dense(n, context.memory_limit)?;
         self.dense.resize(n * n, 0.0);
-        if n <= STRIP {
+        let strip = context.hessian_columns_per_look(n);
+        if n <= strip {
             evaluator.hessian(on, on, &mut self.dense);
         }
-        for start in (0..n).step_by(STRIP).filter(|_| n > STRIP) {
+        for start in (0..n).step_by(strip).filter(|_| n > strip) {
             if context.watch.should_stop() {
                 return Ok(false);
             }
-            let end = n.min(start + STRIP);
+            let end = n.min(start + strip);
             self.strip.resize(end * (end - start), 0.0);
             evaluator.hessian(&on[..end], &on[start..end], &mut self.strip);
             for (j, column) in (start..).zip(self.strip.chunks(end)) {
@@ -72,11 +78,57 @@ impl Hessian {
             self.dense.extend(places.clone().map(|i| column[i]));
             self.diagonal.push(column[j]);
         }
-        (self.size, self.is_sparse) = (self.diagonal.len(), false);
+        (self.size, self.is_sparse, self.is_zero) = (self.diagonal.len(), false, false);
+        refill(&mut self.added, self.size, 0.0);
+    }
+
+    /// Becomes `base` + NᵀN, where `normals` holds a column of N for each variable.
+    pub fn set_sum(&mut self, base: &Self, normals: &[f64]) {
+        let (n, len) = (base.size, normals.len() / base.size.max(1));
+        refill(&mut self.dense, n * n, 0.0);
+        base.for_each(|i, j, value| self.dense[i * n + j] += value);
+        meter::record(n * normals.len() / 2);
+        let lanes = normals.chunks(len.max(1)).enumerate().map(|(output, column)| Lane { column, output });
+        inner_products::<false>(
+            lanes,
+            Panel { values: normals, len, stride: len, width: n },
+            1.0,
+            |i| i,
+            &mut self.dense,
+        );
+        (0..n).for_each(|j| (0..j).for_each(|i| self.dense[j * n + i] = self.dense[i * n + j]));
+        self.diagonal = self.dense.iter().step_by(n + 1).copied().collect();
+        (self.size, self.is_sparse, self.is_zero) = (n, false, false);
+        refill(&mut self.added, n, 0.0);
+    }
+
+    /// Whether it is known to be zero.
+    pub fn is_zero(&self) -> bool {
+        self.is_zero
+    }
+
+    /// The size of the terms of each diagonal entry.
+    pub fn diagonal_sizes(&self) -> impl Iterator<Item = f64> + Clone + '_ {
+        self.diagonal.iter().zip(&self.added).map(|(entry, added)| entry.abs().max((entry - added).abs()))
+    }
+
+    /// Σ √Hₖₖ |xₖ| + √|value|. Times √Hⱼⱼ, it bounds the terms that cancel in entry j of the gradient.
+    pub fn magnitude(&self, x: &[f64], value: f64) -> f64 {
+        self.diagonal_sizes().zip(x).map(|(entry, x)| entry.sqrt() * x.abs()).sum::<f64>() + value.abs().sqrt()
+    }
+
+    /// Writes the product with `x`, by the model's own derivatives if there is a `source`.
+    pub fn multiply(&self, source: Option<&mut Source<'_>>, x: &[f64], out: &mut [f64]) {
+        out.fill(0.0);
+        let Some(source) = source else { return self.accumulate(x, out) };
+        source.evaluator.hessian_product(source.variables, x, out);
+        out.iter_mut().zip(&self.added).zip(x).for_each(|((sum, added), x)| *sum += added * x);
     }
 
     pub fn add_to_diagonal(&mut self, k: usize, value: f64) {
         self.diagonal[k] += value;
+        self.added[k] += value;
+        self.is_zero = false;
         if self.is_sparse {
             self.entries.push((k, k, value));
         } else {
@@ -128,6 +180,7 @@ impl Hessian {
                 out[j] += if i == j { 0.0 } else { value * x[i] };
             });
         }
+        meter::record(self.size * x.iter().filter(|&&x| x != 0.0).count());
         combine(x.iter().copied().zip(self.dense.chunks(self.size.max(1))).filter(|column| column.0 != 0.0), out);
     }
 }

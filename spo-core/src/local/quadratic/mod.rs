@@ -1,66 +1,93 @@
 //! The quadratic subproblem of one Newton step.
 //!
-//! It minimises gᵀd + ½dᵀHd within bounds on d, subject to linearised rows that are *soft*: a row may miss its bound by
-//! δ(λ − λ₀). With a tiny δ this is a stabilised SQP step, for which redundant, surplus and contradictory rows need no
-//! special case. With δ of the order of one it is a step towards the least violation.
+//! It minimises gᵀd + ½dᵀHd within bounds on d, subject to linearised rows. In its *soft* form the rows cost their
+//! weighted squared violation instead. [`dense`] solves it where few variables are free, and [`sparse`] elsewhere.
 
+mod dense;
 mod hessian;
-mod kkt;
 mod scaling;
+mod soft;
+mod sparse;
 
 pub(crate) use hessian::Hessian;
 
 use super::Context;
 use crate::error::Result;
+use crate::memory;
 use crate::numeric::sparse::SparseColumns;
 use crate::numeric::{assign, refill};
-use kkt::Kkt;
+use crate::problem::Evaluator;
+use dense::{ActiveSet, Inverse, Operator, Program, SoftRow};
+use faer::MatMut;
 
-/// Rounds of exchanging many constraints at once, which is fast but may cycle, before the sure method takes over.
-const EXCHANGES: usize = 12;
+/// Up to this many free variables, a dense factor is cheap whatever the structure, and its method is the surer.
+const MOST_DENSE: usize = 150;
+/// The shift that makes a scaled Hessian definite if it is only singular, and the δ that does the same for the rows.
+const TRACE: f64 = 1e-11;
+/// A larger shift than this answers negative curvature, and not rounding.
+pub(crate) const SADDLE_SHIFT: f64 = 1e-5;
+/// No Hessian that has been scaled needs a larger shift.
+const LARGEST_SHIFT: f64 = 1e20;
 
-/// Where the working set holds a variable or a row.
+/// What it costs to move a variable from `x` to zero and refit the rest: x²/2k, where k is its entry on the diagonal of
+/// the inverse KKT matrix. It stays finite for a variable that the rows pin, which an exceeded limit may have to drop.
+pub(crate) fn drop_cost(x: f64, freedom: f64) -> f64 {
+    if x == 0.0 { 0.0 } else { (0.5 * x / freedom * x).min(f64::MAX.sqrt()) }
+}
+
+/// Where a variable or a row stands.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Side {
+    /// Within its bounds, and not in the working set.
     Free,
     Lower,
     Upper,
+    /// Beyond a bound: at a price, or in violation.
+    Below,
+    Above,
+    /// A variable that stays where it is, since nothing curves along it.
+    Held,
 }
 
 impl Side {
-    /// The side that `value` lies beyond, by more than `slack`.
-    fn beyond(value: f64, [lower, upper]: [f64; 2], slack: f64) -> Self {
-        if value < lower - slack {
-            Self::Lower
-        } else if value > upper + slack {
-            Self::Upper
-        } else {
-            Self::Free
-        }
+    pub fn is_active(self) -> bool {
+        matches!(self, Self::Lower | Self::Upper)
     }
 
     fn bound(self, [lower, upper]: [f64; 2]) -> f64 {
-        if self == Self::Lower { lower } else { upper }
+        if matches!(self, Self::Lower | Self::Below) { lower } else { upper }
     }
+}
 
-    /// How strongly a multiplier says that this side should be left. Positive multipliers belong to upper bounds.
-    fn regret(self, multiplier: f64, [lower, upper]: [f64; 2]) -> f64 {
-        match self {
-            _ if lower == upper => 0.0,
-            Self::Free => 0.0,
-            Self::Lower => multiplier,
-            Self::Upper => -multiplier,
-        }
-    }
+/// How a method for the convex subproblem ended.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Outcome {
+    Optimal,
+    /// Its steps ran out. The point that it reached is still a way down.
+    Unfinished,
+    Infeasible,
+    /// The objective falls without end along a direction that has no curvature.
+    Ray,
+    NotConvex,
+    Interrupted,
+}
+
+/// The model behind a subproblem, at its point.
+pub(crate) struct Source<'s> {
+    pub evaluator: &'s mut dyn Evaluator,
+    pub variables: &'s [usize],
 }
 
 /// Constraints are numbered with the n variables first and the m rows after them.
 #[derive(Default)]
 pub(crate) struct Subproblem {
+    pub point: Vec<f64>,
+    /// The value of the function that the step should lower.
+    pub value: f64,
     pub hessian: Hessian,
     pub gradient: Vec<f64>,
     pub jacobian: SparseColumns,
-    /// The rows' values, and the multipliers λ₀ around which they are soft.
+    /// The rows' values, and their last multipliers.
     pub rows: Vec<f64>,
     pub prior: Vec<f64>,
     /// On the step for a variable, and on the value for a row.
@@ -71,23 +98,38 @@ pub(crate) struct Subproblem {
     pub damping: Vec<f64>,
     /// Whether the last solve had any damping.
     pub was_damped: bool,
-    /// Whether δ is of the order of one.
     pub is_soft: bool,
+    /// Whether the point meets the rows closely enough that, if no step meets them exactly, staying is good enough.
+    pub is_tolerated: bool,
 
     /// The step, then each row's linearised value.
     pub levels: Vec<f64>,
     /// Those of the bounds, then those of the rows.
     pub multipliers: Vec<f64>,
     pub sides: Vec<Side>,
-    /// What was added to the scaled Hessian's diagonal to make the subproblem convex.
+    /// What was added to the scaled Hessian's diagonal to give the subproblem a minimum.
     pub shift: f64,
-    /// Whether all of the above, and the factors, belong to the current derivatives.
+    /// Whether all of the above, and the factor, belong to the current derivatives.
     pub is_solved: bool,
+    /// Whether the linearised rows were found to have no common point.
+    pub is_infeasible: bool,
+    /// A feasible step, and a direction from there along which the unshifted subproblem seems to have no minimum.
+    pub ray: Option<[Vec<f64>; 2]>,
 
-    kkt: Kkt,
-    /// Where the sure method stands, in the order of `levels`.
-    standing: Vec<f64>,
-    rhs: Vec<f64>,
+    /// As [`Program::weights`].
+    weights: Vec<f64>,
+    /// The damping and the shift.
+    added: Vec<f64>,
+    basis: Vec<usize>,
+    is_sparse: bool,
+    /// Whether `is_sparse` and `dense_jacobian` belong to the current matrices.
+    is_prepared: bool,
+    dense_jacobian: Vec<f64>,
+    active_set: ActiveSet,
+    inverse: Option<Inverse>,
+    condensed: soft::Condensed,
+    kkt: sparse::Kkt,
+    scratch: Vec<f64>,
 }
 
 impl Subproblem {
@@ -99,153 +141,219 @@ impl Subproblem {
         &self.levels[..self.variable_count()]
     }
 
-    /// Chooses the first working set from the last multipliers, after the derivatives have changed.
-    pub fn guess_sides(&mut self) {
-        let n = self.variable_count();
-        let variables = (0..n).map(|k| match (self.bounds[k], self.gradient[k] + self.jacobian.dot(k, &self.prior)) {
-            ([lower, upper], slope) if lower == 0.0 && (slope > 0.0 || upper == 0.0) => Side::Lower,
-            ([_, 0.0], ..0.0) => Side::Upper,
-            _ => Side::Free,
-        });
-        let rows = self.rows.iter().zip(&self.prior).zip(&self.bounds[n..]).map(|((&value, &prior), &bounds)| {
-            match Side::beyond(value, bounds, 0.0) {
-                Side::Free if bounds[0] == bounds[1] || prior > 0.0 && bounds[1].is_finite() => Side::Upper,
-                Side::Free if prior < 0.0 && bounds[0].is_finite() => Side::Lower,
-                side => side,
-            }
-        });
-        assign(&mut self.sides, variables.chain(rows));
+    /// The free variables and then the rows that bind, by their number among the constraints.
+    pub fn basis(&self) -> &[usize] {
+        &self.basis
     }
 
-    /// Returns false if no shift makes the subproblem convex, or if time runs out.
-    pub fn solve(&mut self, context: &Context<'_>) -> Result<bool> {
-        (self.shift, self.is_solved) = (0.0, false);
-        while !self.solve_convex(context)? {
-            if self.shift > 1e20 || context.watch.should_stop() {
-                return Ok(false);
+    /// Says that the matrices or the damping have changed.
+    pub fn invalidate(&mut self) {
+        self.is_prepared = false;
+    }
+
+    /// The work done since the last call.
+    pub fn take_work(&mut self) -> f64 {
+        std::mem::take(&mut self.active_set.work) + std::mem::take(&mut self.kkt.work)
+    }
+
+    /// Returns false if no shift gives the subproblem a minimum, or if time runs out.
+    pub fn solve(&mut self, context: &Context<'_>, mut source: Option<Source<'_>>) -> Result<bool> {
+        let mut is_changed = self.shift > 0.0 || !self.is_prepared;
+        (self.shift, self.is_solved, self.ray, self.inverse) = (0.0, false, None, None);
+        self.prepare(context)?;
+        let mut may_stay = self.is_tolerated;
+        let outcome = loop {
+            if is_changed {
+                (self.active_set.is_factored, self.kkt.is_factored) = (false, false);
+                let shifts = self.scales.iter().map(|scale| self.shift / scale / scale);
+                assign(&mut self.added, self.damping.iter().zip(shifts).map(|(damping, shift)| damping + shift));
             }
-            // Rounding or a singular matrix needs only a trace; negative curvature needs far more.
-            self.shift = match self.shift {
-                0.0 => 1e-11,
-                ..1e-5 if context.is_convex() => 100.0 * self.shift,
-                ..1e-5 => 1e4 * self.shift,
-                shift => 8.0 * shift,
-            };
-        }
-        self.is_solved = self.levels.iter().chain(&self.multipliers).all(|value| value.is_finite());
+            match self.solve_convex(context, source.as_mut())? {
+                Outcome::Infeasible if std::mem::take(&mut may_stay) => self.admit_point(),
+                Outcome::NotConvex | Outcome::Ray if self.shift < LARGEST_SHIFT => self.raise_shift(context),
+                outcome => break outcome,
+            }
+            is_changed = true;
+        };
+        self.is_infeasible = outcome == Outcome::Infeasible;
+        self.is_solved = matches!(outcome, Outcome::Optimal | Outcome::Unfinished | Outcome::Infeasible)
+            && self.levels.iter().chain(&self.multipliers).all(|value| value.is_finite());
         Ok(self.is_solved)
     }
 
-    /// Returns false if some working set has the wrong inertia.
-    fn solve_convex(&mut self, context: &Context<'_>) -> Result<bool> {
-        // On a large system, one constraint at a time is hopeless, so the exchanges get longer and the sure method less.
-        for _ in 0..EXCHANGES + (self.sides.len() / 50).min(40) {
-            if !self.minimise_on_working_set(context)? {
-                return Ok(false);
-            }
-            let (noise, mut is_settled) = (self.multiplier_noise(), true);
-            for k in 0..self.sides.len() {
-                let side = match self.sides[k] {
-                    Side::Free => self.crossed(k),
-                    _ if self.regret(k) > noise => Side::Free,
-                    side => side,
-                };
-                is_settled &= std::mem::replace(&mut self.sides[k], side) == side;
-            }
-            if is_settled {
-                return Ok(true);
-            }
+    /// Chooses between the two methods.
+    fn prepare(&mut self, context: &Context<'_>) -> Result<()> {
+        if std::mem::replace(&mut self.is_prepared, true) {
+            return Ok(());
         }
-        self.descend(context)
-    }
-
-    /// The primal active-set method: one constraint enters or leaves at a time, and the objective never rises.
-    fn descend(&mut self, context: &Context<'_>) -> Result<bool> {
-        let (n, total) = (self.variable_count(), self.sides.len());
-        refill(&mut self.standing, n, 0.0);
-        self.standing.extend(&self.rows);
-        self.guess_sides();
-        for _ in 0..(4 * total + 20).min(50 + 5_000_000 / total.max(1)) {
-            if !self.minimise_on_working_set(context)? {
-                return Ok(false);
-            }
-            let reach = |k: usize| {
-                (self.crossed(k).bound(self.bounds[k]) - self.standing[k]) / (self.levels[k] - self.standing[k])
-            };
-            let blocking = (0..total).filter(|&k| self.sides[k] == Side::Free && self.crossed(k) != Side::Free);
-            let blocking = blocking.map(|k| (k, reach(k).clamp(0.0, 1.0))).min_by(|a, b| a.1.total_cmp(&b.1));
-            let share = blocking.map_or(1.0, |block| block.1);
-            self.standing.iter_mut().zip(&self.levels).for_each(|(at, target)| *at += share * (target - *at));
-            let regretted = (0..total).map(|k| (k, self.regret(k))).max_by(|a, b| a.1.total_cmp(&b.1));
-            match (blocking, regretted) {
-                (Some((k, _)), _) => self.sides[k] = self.crossed(k),
-                (None, Some((k, regret))) if regret > self.multiplier_noise() => self.sides[k] = Side::Free,
-                _ => return Ok(true),
-            }
+        let (n, m) = (self.variable_count(), self.rows.len());
+        // At a vertex, no more variables are free than rows are active.
+        let free = n.min(m + self.hessian.diagonal.iter().filter(|&&entry| entry != 0.0).count());
+        let entries = self.hessian.stored() + 2 * self.jacobian.entries().len();
+        self.is_sparse = free > MOST_DENSE && crate::numeric::factor::prefers_sparse(free + m.min(n), entries);
+        if !self.is_sparse {
+            let needed = 8.0 * n as f64 * (m + 2 * free) as f64;
+            memory::require(needed, context.memory_limit, || format!("a dense Newton system of size {n}"))?;
+            refill(&mut self.dense_jacobian, m * n, 0.0);
+            self.jacobian.triplets().for_each(|(i, k, value)| self.dense_jacobian[k * m + i] = value);
         }
-        // The rounds have run out, as they do when degenerate ties cycle. The point reached is still a descent step.
-        let is_convex = self.minimise_on_working_set(context)?;
-        self.levels.clone_from(&self.standing);
-        Ok(is_convex)
+        Ok(())
     }
 
-    fn crossed(&self, k: usize) -> Side {
-        let slack = k.checked_sub(self.variable_count()).map_or(0.0, |i| 1e-15 * self.rows[i].abs());
-        Side::beyond(self.levels[k], self.bounds[k], slack)
-    }
-
-    fn regret(&self, k: usize) -> f64 {
-        let scale = if k < self.variable_count() { self.scales[k] } else { 1.0 / self.scales[k] };
-        self.sides[k].regret(scale * self.multipliers[k], self.bounds[k])
-    }
-
-    /// A scaled multiplier of this size is rounding error.
-    fn multiplier_noise(&self) -> f64 {
-        let slopes = self.gradient.iter().zip(&self.scales).map(|(g, scale)| (g * scale).abs());
-        let rows =
-            self.multipliers.iter().zip(&self.scales).skip(self.variable_count()).map(|(y, scale)| (y / scale).abs());
-        1e-13 * slopes.chain(rows).fold(0.0, f64::max)
-    }
-
-    /// Fills `levels` and `multipliers` with the working set held at its bounds.
-    fn minimise_on_working_set(&mut self, context: &Context<'_>) -> Result<bool> {
-        if !self.factor(context)? {
-            return Ok(false);
-        }
-        let n = self.variable_count();
-        let held = (0..n).map(|k| if self.sides[k] == Side::Free { 0.0 } else { self.sides[k].bound(self.bounds[k]) });
-        assign(&mut self.levels, held);
-        refill(&mut self.multipliers, self.sides.len(), 0.0);
-        self.complete();
-        let mut rhs = std::mem::take(&mut self.rhs);
-        let residual = |&k: &usize| match k.checked_sub(n) {
-            None => self.multipliers[k],
-            Some(i) => self.sides[k].bound(self.bounds[k]) - self.levels[k] - self.softness(k) * self.prior[i],
+    /// A singular matrix needs only a trace; negative curvature needs far more.
+    fn raise_shift(&mut self, context: &Context<'_>) {
+        self.shift = match self.shift {
+            0.0 => TRACE,
+            ..SADDLE_SHIFT if context.is_convex() => 100.0 * self.shift,
+            ..SADDLE_SHIFT => 1e4 * self.shift,
+            shift => 8.0 * shift,
         };
-        assign(&mut rhs, self.basis().iter().map(residual));
-        self.solve_basis(&mut rhs, 1);
-        for (&k, &value) in self.kkt.basis.iter().zip(&rhs) {
-            *(if k < n { &mut self.levels[k] } else { &mut self.multipliers[k] }) = value;
-        }
-        self.rhs = rhs;
-        if self.sides.len() > n || self.basis().len() < n {
-            self.complete();
-        }
-        Ok(true)
     }
 
-    /// From the step and the rows' multipliers: the rows' levels, and the bounds' multipliers −∇L.
-    fn complete(&mut self) {
+    /// Moves each violated bound of a hard row to the row's value.
+    fn admit_point(&mut self) {
         let n = self.variable_count();
-        self.levels.truncate(n);
-        self.levels.extend(&self.rows);
-        let ((step, rows), (slopes, multipliers)) = (self.levels.split_at_mut(n), self.multipliers.split_at_mut(n));
-        self.jacobian.accumulate(step, rows);
-        slopes.copy_from_slice(&self.gradient);
-        self.hessian.accumulate(step, slopes);
-        for (k, slope) in slopes.iter_mut().enumerate() {
-            let added = self.damping[k] + self.kkt.shift / self.scales[k] / self.scales[k];
-            *slope = -(*slope + added * step[k] + self.jacobian.dot(k, multipliers));
+        for (bounds, &value) in self.bounds[n..].iter_mut().zip(&self.rows) {
+            *bounds = if bounds[0] == bounds[1] { [value; 2] } else { [bounds[0].min(value), bounds[1].max(value)] };
         }
+    }
+
+    fn solve_convex(&mut self, context: &Context<'_>, mut source: Option<&mut Source<'_>>) -> Result<Outcome> {
+        if self.is_sparse {
+            return self.solve_sparse(context);
+        }
+        if self.is_soft {
+            return self.solve_soft(context, source);
+        }
+        if !self.active_set.is_factored {
+            self.guess_sides();
+            self.active_set.sides.clone_from(&self.sides);
+        }
+        let program = Program {
+            gradient: &self.gradient,
+            jacobian: &self.dense_jacobian,
+            rows: &self.rows,
+            bounds: &self.bounds,
+            slopes: &[],
+            point: &self.point,
+            scales: &self.scales,
+            weights: &self.weights,
+            magnitude: self.hessian.magnitude(&self.point, self.value),
+        };
+        let accurate = &mut |x: &[f64], out: &mut [f64]| self.hessian.multiply(source.as_deref_mut(), x, out);
+        let mut hessian = Operator { formed: &self.hessian, added: &self.added, accurate };
+        let outcome = self.active_set.solve(&program, &mut hessian, context.watch);
+        self.take_answer(outcome);
+        Ok(outcome)
+    }
+
+    /// Copies what the dense method has found.
+    fn take_answer(&mut self, outcome: Outcome) {
+        let (n, found) = (self.variable_count(), &self.active_set);
+        if outcome == Outcome::Ray && self.shift == 0.0 {
+            self.ray = Some([found.levels[..n].to_vec(), found.direction.clone()]);
+        }
+        self.levels.clone_from(&found.levels);
+        self.multipliers.clone_from(&found.multipliers);
+        self.sides.clone_from(&found.sides);
+        // An equality that depends on others within the support still binds the variables outside it.
+        let binds = |k: usize| self.sides[k].is_active() || self.bounds[k][0] == self.bounds[k][1];
+        let is_basic = |&k: &usize| if k < n { self.sides[k] == Side::Free } else { binds(k) };
+        assign(&mut self.basis, (0..self.sides.len()).filter(is_basic));
+    }
+
+    /// Chooses the first working set from the last multipliers.
+    fn guess_sides(&mut self) {
+        let n = self.variable_count();
+        let variables = (0..n).map(|k| match self.bounds[k] {
+            [lower, upper] if lower != 0.0 && upper != 0.0 => Side::Free,
+            bounds => match (bounds, self.gradient[k] + self.jacobian.dot(k, &self.prior)) {
+                ([0.0, upper], slope) if slope > 0.0 || upper == 0.0 => Side::Lower,
+                ([_, 0.0], ..0.0) => Side::Upper,
+                _ => Side::Free,
+            },
+        });
+        let rows = self.rows.iter().zip(&self.prior).zip(&self.bounds[n..]).map(
+            |((&value, &prior), &[lower, upper])| match () {
+                () if lower == upper || prior > 0.0 && upper.is_finite() => Side::Upper,
+                () if prior < 0.0 && lower.is_finite() || value < lower => Side::Lower,
+                () if value > upper => Side::Upper,
+                () => Side::Free,
+            },
+        );
+        assign(&mut self.sides, variables.chain(rows));
+    }
+
+    /// δ of a row, by its number among the constraints.
+    fn softness(&self, k: usize) -> f64 {
+        (if self.is_soft { 1.0 } else { TRACE }) / self.scales[k] / self.scales[k]
+    }
+
+    /// Solves the KKT system for one right-hand side, in the order of the basis.
+    pub fn solve_basis(&mut self, rhs: &mut [f64]) {
+        let size = rhs.len();
+        self.solve_rows(MatMut::from_column_major_slice_mut(rhs, 1, size), true);
+    }
+
+    /// The same for `width` right-hand sides, stored entry by entry of the basis. Returns false if time ran out.
+    pub fn solve_many(&mut self, context: &Context<'_>, rhs: &mut [f64], width: usize) -> bool {
+        let size = self.basis.len();
+        let cost = if self.is_sparse { self.kkt.solve_cost() } else { 2 * size * size.min(self.variable_count()) };
+        let (mut rhs, batch) = (MatMut::from_column_major_slice_mut(rhs, width, size), context.batch(cost as f64));
+        (0..width).step_by(batch).all(|first| {
+            self.solve_rows(rhs.as_mut().subrows_mut(first, batch.min(width - first)), false);
+            width <= batch || !context.watch.should_stop()
+        })
+    }
+
+    fn solve_rows(&mut self, rhs: MatMut<'_, f64>, refines: bool) {
+        if self.is_sparse {
+            return self.kkt.solve_rows(rhs, refines);
+        }
+        let inverse = self.inverse.take().unwrap_or_else(|| self.invert());
+        inverse.solve(rhs);
+        self.inverse = Some(inverse);
+    }
+
+    fn invert(&mut self) -> Inverse {
+        let (n, m) = (self.variable_count(), self.rows.len());
+        let free = &self.basis[..self.basis.partition_point(|&k| k < n)];
+        let softness: Vec<f64> = self.basis.iter().map(|&k| self.softness(k)).collect();
+        let outside = self.basis.iter().enumerate().skip(free.len());
+        let soft = outside.filter(|&(_, &k)| self.is_soft || !self.sides[k].is_active()).map(|(place, &k)| SoftRow {
+            place,
+            softness: softness[place],
+            normal: free.iter().map(|&j| self.dense_jacobian[j * m + k - n]).collect(),
+        });
+        let describe = |k: usize| {
+            let place = self.basis.partition_point(|&other| other < k);
+            (place, softness[place])
+        };
+        let mut hessian = Operator { formed: &self.hessian, added: &self.added, accurate: &mut |_, _| () };
+        self.active_set.inverse(&mut hessian, free, describe, (soft.collect(), self.is_soft))
+    }
+
+    /// For each variable, its entry on the diagonal of the inverse KKT matrix. `None` if the factor is sparse.
+    pub fn inverse_diagonal(&self) -> Option<Vec<f64>> {
+        let mut diagonal = vec![0.0; self.variable_count()];
+        (self.is_solved && !self.is_sparse && self.shift == 0.0 && !self.was_damped).then(|| {
+            self.active_set.inverse_diagonal(&mut diagonal);
+            diagonal
+        })
+    }
+
+    /// gᵀK⁻¹g, which is twice what a Newton step on the working set gains. `None` unless the factor is that of the
+    /// Hessian itself, and has left out only directions that are truly flat.
+    pub fn decrement(&mut self, gradient: &[f64]) -> Option<f64> {
+        if !self.is_solved || self.shift > 0.0 || self.was_damped {
+            return None;
+        }
+        if !self.is_sparse {
+            return (!self.active_set.has_unresolved).then(|| self.active_set.decrement(gradient));
+        }
+        let slope = |&k: &usize| gradient.get(k).copied().unwrap_or(0.0);
+        let mut step: Vec<f64> = self.basis.iter().map(slope).collect();
+        self.solve_basis(&mut step);
+        Some(self.basis.iter().map(slope).zip(step).map(|(slope, step)| slope * step).sum::<f64>().abs())
     }
 }

@@ -8,9 +8,16 @@ fn or_one(value: f64) -> f64 {
 }
 
 impl Subproblem {
-    /// `x` is the point, and `weights` holds the scale of each soft row.
-    pub fn equilibrate(&mut self, x: &[f64], weights: &[f64]) {
+    /// `weights` are those of the rows in the whole model.
+    pub fn equilibrate(&mut self, weights: &[f64]) {
+        let point = std::mem::take(&mut self.point);
+        self.equilibrate_at(&point, weights);
+        self.point = point;
+    }
+
+    fn equilibrate_at(&mut self, x: &[f64], weights: &[f64]) {
         let n = x.len();
+        refill(&mut self.weights, n, 0.0);
         refill(&mut self.scales, n, 0.0);
         self.scales.extend(weights);
         if self.is_soft || weights.is_empty() {
@@ -19,6 +26,8 @@ impl Subproblem {
         // The rows and the Hessian have unrelated units. One factor on all rows brings them to the same size.
         self.scale_variables(x, 0.0);
         self.scale_rows();
+        (0..n).filter(|&k| !self.jacobian.column(k).is_empty()).for_each(|k| self.weights[k] = 1.0 / self.scales[k]);
+        self.weights.extend(&self.scales[n..]);
         let balance = self.balance(x);
         self.scales[n..].iter_mut().for_each(|scale| *scale *= balance);
         for _ in 0..2 {
@@ -44,17 +53,19 @@ impl Subproblem {
 
     fn scale_rows(&mut self) {
         let (variables, rows) = self.scales.split_at_mut(self.gradient.len());
-        refill(&mut self.rhs, rows.len(), 0.0);
-        self.jacobian.triplets().for_each(|(i, k, value)| self.rhs[i] = self.rhs[i].max((variables[k] * value).abs()));
+        refill(&mut self.scratch, rows.len(), 0.0);
+        self.jacobian
+            .triplets()
+            .for_each(|(i, k, value)| self.scratch[i] = self.scratch[i].max((variables[k] * value).abs()));
         rows.iter_mut()
-            .zip(&self.rhs)
+            .zip(&self.scratch)
             .filter(|(_, size)| size.is_normal())
             .for_each(|(scale, size)| *scale = 1.0 / size);
     }
 
     /// The median ratio of curvature to column size, or without curvature that of the slope to the point's size.
     fn balance(&mut self, x: &[f64]) -> f64 {
-        let (n, mut ratios) = (x.len(), std::mem::take(&mut self.rhs));
+        let (n, mut ratios) = (x.len(), std::mem::take(&mut self.scratch));
         assign(
             &mut ratios,
             (0..n)
@@ -63,7 +74,7 @@ impl Subproblem {
         );
         let middle = ratios.len() / 2;
         let curved = if ratios.is_empty() { 0.0 } else { *ratios.select_nth_unstable_by(middle, f64::total_cmp).1 };
-        self.rhs = ratios;
+        self.scratch = ratios;
         let slope = (0..n).fold(0.0, |slope: f64, k| slope.max((self.gradient[k] * self.scales[k]).abs()));
         let sizes = (0..n)
             .map(|k| x[k] / self.scales[k])

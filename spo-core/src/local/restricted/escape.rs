@@ -1,6 +1,6 @@
 //! Ways off a point where Newton's method cannot go on: outside the domain, on its edge, or at a saddle.
 
-use super::{Goal, Request, Restricted, bounds, clamp};
+use super::{DRIFT_STEPS, Goal, Request, Restricted, bounds, clamp};
 use crate::error::Result;
 use crate::local::Point;
 use crate::numeric::dense::dot;
@@ -56,7 +56,7 @@ impl Restricted<'_> {
         }
         if self.has_gauss_newton || self.subproblem.was_damped {
             self.evaluator.use_gauss_newton(false);
-            if !self.differentiate(point, goal, request, false)? || !self.subproblem.solve(context)? {
+            if !self.differentiate(point, goal, request, false)? || !self.solve_subproblem(point)? {
                 return Ok(false);
             }
         }
@@ -96,42 +96,16 @@ impl Restricted<'_> {
         Ok(false)
     }
 
-    /// The fastest-growing variable, if the objective still does not rise far out along the Newton step, or along
-    /// the point itself. The infimum is then not attained.
-    pub fn diverging_variable(&mut self, point: &Point) -> Result<Option<usize>> {
-        let (context, size) = (self.context, max_abs(&point.values));
-        if context.objective.is_quadratic() || size == 0.0 || !self.linearise(point)? {
+    /// A long step along Newton's, if that still leads outwards from a solved point, as on separable classes.
+    pub fn drift(&mut self, point: &Point) -> Result<Option<Vec<f64>>> {
+        let context = self.context;
+        let may_drift = !context.objective.is_quadratic() && point.is_feasible() && !context.watch.should_stop();
+        if !may_drift || !self.linearise(point)? {
             return Ok(None);
         }
-        let step = self.subproblem.step().to_vec();
+        let step = self.subproblem.step();
         let is_moving = step.iter().zip(&point.values).any(|(step, x)| step * x > 1e-4 * x * x);
-        let mut rays: Vec<Vec<f64>> =
-            is_moving.then(|| step.iter().map(|step| 100.0 * step).collect()).into_iter().collect();
-        // Once the loss has underflowed, there is no step left to follow.
-        rays.extend((point.objective.abs() <= 1e-10 * context.objective_scale).then(|| point.values.clone()));
-        let mut probe = point.clone();
-        for ray in rays {
-            let mut value_at = |length: f64| {
-                let moved = point.entries().zip(&ray).map(|((j, x), step)| (j, x + length * step));
-                assign(&mut probe.values, moved.clone().map(|entry| entry.1));
-                let is_allowed =
-                    moved.into_iter().all(|(j, x)| context.structure.clamp(j, x) == x) && self.assess(&mut probe);
-                if is_allowed { probe.objective } else { f64::NAN }
-            };
-            let rounding = 1e-14 * point.objective.abs();
-            if value_at(1.0) <= point.objective + rounding
-                && value_at(10.0) <= point.objective + rounding
-                && value_at(-1.0) > point.objective + rounding
-            {
-                return Ok(point
-                    .variables
-                    .iter()
-                    .zip(&ray)
-                    .max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()))
-                    .map(|fastest| *fastest.0));
-            }
-        }
-        Ok(None)
+        Ok(is_moving.then(|| step.iter().map(|step| DRIFT_STEPS * step).collect()))
     }
 
     /// Puts the direction in place of the step, by inverse iteration with the shifted factors. Returns its curvature.
@@ -146,7 +120,7 @@ impl Restricted<'_> {
                 .iter_mut()
                 .zip(model.basis())
                 .for_each(|(value, &k)| *value = *value / model.scales[k] / model.scales[k]);
-            model.solve_basis(direction, 1);
+            model.solve_basis(direction);
             let norm = direction[..free]
                 .iter()
                 .zip(model.basis())

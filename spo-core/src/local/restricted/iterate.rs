@@ -1,12 +1,13 @@
 //! Newton steps towards one goal, and the tests that end them.
 
 use super::line_search::Search;
-use super::{AIM, Exit, Goal, Request, Restricted};
+use super::{AIM, DRIFT_STEPS, Exit, Goal, Request, Restricted};
 use crate::error::Result;
-use crate::local::quadratic::Side;
-use crate::local::{Point, TOLERANCE};
+use crate::local::Point;
+use crate::local::quadratic::{SADDLE_SHIFT, Side};
 use crate::numeric::dense::dot;
 use crate::numeric::{assign, max_abs, refill};
+use crate::verify::{self, Escape, TOLERANCE};
 
 /// What one run of the iteration remembers from step to step.
 #[derive(Default)]
@@ -22,6 +23,8 @@ struct Course {
     gain: f64,
     /// Steps in a row that moved outwards without a shrinking gain, and the point's size before them.
     escaping: (usize, f64),
+    /// The first values that met the rows.
+    first_feasible: Option<Vec<f64>>,
     /// Steps in a row that moved outwards for a steadily shrinking gain, as on separable classes.
     fading: usize,
     /// Steps in a row that did little about the violation.
@@ -67,7 +70,10 @@ impl Restricted<'_> {
                 continue;
             }
             self.steps += 1;
-            self.has_met_saddle |= self.subproblem.shift > 1e-5;
+            self.has_met_saddle |= self.subproblem.shift > SADDLE_SHIFT;
+            if goal == Goal::Objective && self.has_ray(point, request) {
+                return Ok(Exit::Unbounded);
+            }
             if let Some(exit) = self.take_step(point, goal, request, &mut course)? {
                 return Ok(exit);
             }
@@ -91,7 +97,7 @@ impl Restricted<'_> {
             if self.has_gauss_newton {
                 self.evaluator.use_gauss_newton(course.uses_gauss_newton);
             }
-            if !self.differentiate(point, goal, request, same_matrices)? || !self.solve_damped(course.damping)? {
+            if !self.differentiate(point, goal, request, same_matrices)? || !self.solve_damped(point, course.damping)? {
                 return Ok(false);
             }
             if !self.has_gauss_newton || course.uses_gauss_newton || self.subproblem.shift == 0.0 {
@@ -101,7 +107,7 @@ impl Restricted<'_> {
         }
     }
 
-    fn solve_damped(&mut self, damping: f64) -> Result<bool> {
+    fn solve_damped(&mut self, point: &Point, damping: f64) -> Result<bool> {
         let model = &mut self.subproblem;
         for (metric, scale) in self.metric.iter_mut().zip(&model.scales) {
             *metric = (0.5 * *metric).max(1.0 / (scale * scale)).min(f64::MAX);
@@ -111,7 +117,24 @@ impl Restricted<'_> {
             model.invalidate();
         }
         model.was_damped = damping > 0.0;
-        model.solve(self.context)
+        self.solve_subproblem(point)
+    }
+
+    /// Whether the subproblem has found a ray that holds for the model too. The point then moves to its start.
+    fn has_ray(&mut self, point: &mut Point, request: &Request<'_>) -> bool {
+        let Some([step, direction]) = self.subproblem.ray.take() else { return false };
+        let mut base = point.clone();
+        for ((value, &j), step) in base.values.iter_mut().zip(&point.variables).zip(step) {
+            *value = self.context.structure.clamp(j, *value + step);
+        }
+        self.escape = Escape::Ray(direction);
+        let is_unbounded = verify::is_unbounded(self.context, self.evaluator, &base, &self.escape);
+        if is_unbounded {
+            *point = base;
+        }
+        self.evaluate(point, request);
+        self.evaluator.weigh(1.0, &point.multipliers);
+        is_unbounded
     }
 
     /// Takes the subproblem's step, with more damping until it helps. Returns the exit, if the iteration is over.
@@ -148,7 +171,10 @@ impl Restricted<'_> {
         let length = loop {
             match self.line_search(point, goal, request, &promise) {
                 Search::Moved(length) => break length,
-                Search::Bottomless => return Ok(Some(Exit::Unbounded)),
+                Search::Bottomless => {
+                    self.escape = Escape::Pole;
+                    return Ok(Some(Exit::Unbounded));
+                }
                 Search::Failed if course.is_nearly_over && (promise.is_faint || !self.has_gauss_newton) => {
                     self.accept_multipliers(point, goal, 1.0);
                     return Ok(Some(Exit::Converged));
@@ -161,7 +187,7 @@ impl Restricted<'_> {
                     growth = 16f64.min(2.0 * growth);
                 }
             }
-            if !self.solve_damped(course.damping)? {
+            if !self.solve_damped(point, course.damping)? {
                 return Ok(Some(Exit::Stalled));
             }
             promise = self.promise(point, goal, request);
@@ -209,7 +235,8 @@ impl Restricted<'_> {
     /// Whether the linearised rows keep much of their violation whatever the step.
     fn is_contradictory(&self) -> bool {
         let remaining = self.context.violation(&self.subproblem.levels[self.subproblem.variable_count()..]);
-        remaining > self.context.violation(&self.rows) * if self.context.has_affine_rows { 1e-2 } else { 0.25 }
+        self.subproblem.is_infeasible
+            || remaining > self.context.violation(&self.rows) * if self.context.has_affine_rows { 1e-2 } else { 0.25 }
     }
 
     /// A Newton step promises about half its slope. Three times that allows for a poor model.
@@ -220,10 +247,15 @@ impl Restricted<'_> {
 
     /// The step's size as a share of the point's, in the scaled norm.
     fn step_share(&self, point: &Point) -> f64 {
-        let norm = |values: &[f64]| {
-            values.iter().zip(&self.subproblem.scales).fold(0.0, |norm: f64, (v, scale)| norm.max((v / scale).abs()))
+        let model = &self.subproblem;
+        // A variable that enters nothing here has no scale to be compared by.
+        let matters = |&k: &usize| {
+            model.levels[k] != 0.0 || model.hessian.diagonal[k] != 0.0 || !model.jacobian.column(k).is_empty()
         };
-        let step = norm(self.subproblem.step());
+        let norm = |values: &[f64]| {
+            (0..values.len()).filter(matters).fold(0.0, |norm: f64, k| norm.max((values[k] / model.scales[k]).abs()))
+        };
+        let step = norm(model.step());
         if step == 0.0 { 0.0 } else { step / norm(&point.values) }
     }
 
@@ -290,16 +322,27 @@ impl Restricted<'_> {
     }
 
     /// Ends a run whose point keeps growing: with gains that do not shrink, or that have shrunk to nothing.
-    fn watch_growth(&self, point: &Point, course: &mut Course, gain: f64, request: &Request<'_>) -> Option<Exit> {
+    fn watch_growth(
+        &mut self,
+        point: &mut Point,
+        course: &mut Course,
+        gain: f64,
+        request: &Request<'_>,
+    ) -> Option<Exit> {
         let (size, before) = (max_abs(&point.values), max_abs(&self.previous));
-        let last_gain = std::mem::replace(&mut course.gain, gain);
+        let (is_feasible, last_gain) =
+            (self.worst_violation(point) <= TOLERANCE, std::mem::replace(&mut course.gain, gain));
         let is_escaping = size > 1.2 * before && gain > 0.0 && gain >= 0.9 * last_gain;
         course.escaping = if is_escaping { (course.escaping.0 + 1, course.escaping.1) } else { (0, size) };
-        if course.escaping.0 >= 2
-            && (size > 1e18 * course.escaping.1.max(1.0) || point.objective < -1e250)
-            && !self.is_blocked_ahead()
-        {
-            return Some(Exit::Unbounded);
+        if is_feasible {
+            let from = course.first_feasible.get_or_insert_with(|| point.values.clone());
+            if course.escaping.0 >= 2
+                && Escape::has_grown(size, course.escaping.1.max(max_abs(from)), point.objective)
+                && !self.is_blocked_ahead()
+            {
+                self.escape = Escape::Growth(from.clone());
+                return Some(Exit::Unbounded);
+            }
         }
         course.fading =
             if size > before && gain > 0.01 * point.objective.abs() && (0.05 * last_gain..last_gain).contains(&gain) {
@@ -308,6 +351,17 @@ impl Restricted<'_> {
                 0
             };
         let is_spent = gain <= request.tolerance.clamp(1e-13, 1e-11) * self.context.objective_scale;
-        (is_spent && course.fading >= if self.context.is_convex() { 1 } else { 8 }).then_some(Exit::Converged)
+        if !is_spent || course.fading < if self.context.is_convex() { 1 } else { 8 } {
+            return None;
+        }
+        // A steep loss that is still far from its minimum fades in the same way.
+        let onwards: Vec<f64> =
+            point.values.iter().zip(&self.previous).map(|(x, before)| DRIFT_STEPS * (x - before)).collect();
+        let is_diverging = [&point.values, &onwards]
+            .iter()
+            .any(|direction| verify::keeps_falling(self.context, self.evaluator, point, direction));
+        self.evaluate(point, request);
+        self.has_diverged |= is_diverging;
+        is_diverging.then_some(Exit::Converged)
     }
 }

@@ -3,10 +3,16 @@
 use super::iterate::Promise;
 use super::{Goal, Request, Restricted, bounds, clamp};
 use crate::local::Point;
+use crate::local::quadratic::SADDLE_SHIFT;
 use crate::numeric::{assign, refill};
 
 /// The share of the promised decrease that a step must deliver.
 const ARMIJO: f64 = 1e-4;
+
+/// Multiples of Newton's step that are tried where the function flattens, as a logistic loss does.
+const LONGER_STEPS: [f64; 2] = [1.7, 3.0];
+/// A value that a step shrinks by more than this is set to zero. If it was not meant to be, the next step says so.
+const CANCELLED: f64 = 1e-13;
 
 pub(super) enum Search {
     /// By this multiple of the step.
@@ -61,7 +67,7 @@ impl Restricted<'_> {
             // A step onto a bound, or one that cancels the value, must land exactly.
             *value = match bounds.into_iter().find(|bound| bound - self.previous[k] == step) {
                 Some(bound) => bound,
-                None if moved.abs() <= 2e-15 * self.previous[k].abs() => clamp(0.0, bounds),
+                None if moved.abs() <= CANCELLED * self.previous[k].abs() => clamp(0.0, bounds),
                 None => clamp(moved, bounds),
             };
         }
@@ -117,22 +123,32 @@ impl Restricted<'_> {
         // A parabola delivers half its slope. Clearly more means that the function flattens, and a longer step pays.
         let flattens = length == 1.0 && merit - before < 0.58 * promise.slope && promise.slope < -1e-6 * before.abs();
         if flattens && self.rows.is_empty() && !self.has_gauss_newton {
-            length = self.extend(point, goal, request, merit);
+            return self.extend(point, goal, request, merit);
         }
         Search::Moved(length)
     }
 
-    fn extend(&mut self, point: &mut Point, goal: Goal, request: &Request<'_>, mut merit: f64) -> f64 {
+    /// Tries longer steps while they pay. Negative curvature also calls for the longest that the bounds allow.
+    fn extend(&mut self, point: &mut Point, goal: Goal, request: &Request<'_>, mut merit: f64) -> Search {
+        let model = &self.subproblem;
+        let reaches =
+            model.step().iter().zip(&model.bounds).map(|(step, bounds)| bounds[usize::from(*step > 0.0)] / step);
+        let longest = reaches.filter(|reach| *reach > LONGER_STEPS[1]).fold(f64::INFINITY, f64::min);
         let mut length = 1.0;
-        for longer in [1.7, 3.0] {
+        for longer in
+            LONGER_STEPS.into_iter().chain((model.shift > SADDLE_SHIFT && longest.is_finite()).then_some(longest))
+        {
             let found = self.try_length(point, goal, request, longer);
+            if point.objective == f64::NEG_INFINITY {
+                return Search::Bottomless;
+            }
             if found.is_nan() || found >= merit {
                 self.try_length(point, goal, request, length);
                 break;
             }
             (length, merit) = (longer, found);
         }
-        length
+        Search::Moved(length)
     }
 
     /// Goes back to the point before the step.
@@ -148,7 +164,7 @@ impl Restricted<'_> {
             &mut self.scratch,
             model.basis().iter().map(|&k| k.checked_sub(n).map_or(0.0, |i| model.levels[k] - self.rows[i])),
         );
-        model.solve_basis(&mut self.scratch, 1);
+        model.solve_basis(&mut self.scratch);
         let norm = |k: usize, value: f64| (value / model.scales[k]).powi(2);
         let free = || model.basis().iter().zip(&self.scratch).filter(|entry| *entry.0 < n);
         let step: f64 = (0..n).map(|k| norm(k, model.levels[k])).sum();

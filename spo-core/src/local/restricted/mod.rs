@@ -7,16 +7,20 @@ mod escape;
 mod iterate;
 mod line_search;
 
-use super::quadratic::Subproblem;
-use super::{Context, Point, Relaxation, TOLERANCE, row_scales};
-use crate::error::{Error, Result};
+use super::quadratic::{Source, Subproblem};
+use super::{Context, Point, Relaxation};
+use crate::error::Result;
 use crate::numeric::{assign, refill};
 use crate::problem::Evaluator;
+use crate::verify::{self, Escape, OUTGROWN, TOLERANCE, row_holds, row_scales};
 
 /// The iteration aims well inside the tolerance of the final check.
 const AIM: f64 = 1e-12;
 /// How often one solve may go back to restoring feasibility, or leave a saddle point.
 const DETOURS: usize = 8;
+
+/// A loss that still falls after this many Newton steps at once is taken to have no minimum.
+const DRIFT_STEPS: f64 = 100.0;
 
 /// Why a restricted solve ended.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -68,8 +72,10 @@ pub(crate) struct Restricted<'a> {
     pub steps: usize,
     /// Roughly the nanoseconds spent so far, counted and not timed, so that it repeats.
     pub work: f64,
-    /// Multiply-adds for one entry of the gradient.
-    pub column_cost: f64,
+    /// Whether a solve has ended on a loss that falls towards zero without end.
+    pub has_diverged: bool,
+    /// The evidence for the last [`Exit::Unbounded`].
+    escape: Escape,
     /// The objective's whole Hessian, where a caller has found it constant and worth keeping.
     pub whole_hessian: Option<Vec<f64>>,
     /// Whether a subproblem has had negative curvature.
@@ -99,7 +105,8 @@ impl<'a> Restricted<'a> {
         let [rows, row_scales, penalties, first, previous, metric, correction, scratch] = Default::default();
         Self {
             context,
-            column_cost: evaluator.column_cost(),
+            has_diverged: false,
+            escape: Escape::Pole,
             evaluator,
             subproblem: Subproblem::default(),
             steps: 0,
@@ -145,7 +152,17 @@ impl<'a> Restricted<'a> {
         } else {
             Goal::Objective
         };
-        let exit = self.pursue(point, goal, request)?;
+        // A convex model has one minimum, so a start matters only if it is bad: saturated weights leave no curvature.
+        let may_restart = self.seems_convex() && point.entries().any(|(j, x)| x != context.structure.nearest_zero(j));
+        if may_restart && context.is_convex() && self.rows.is_empty() && point.objective > context.origin_value {
+            self.restart(point, request);
+        }
+        let mut exit = self.pursue(point, goal, request)?;
+        if may_restart
+            && (exit == Exit::Stalled || matches!(exit, Exit::Converged | Exit::Infeasible) && self.is_outgrown(point))
+        {
+            exit = self.retry(point, request)?;
+        }
         self.judge(point);
         if point.violation > 0.0 {
             self.violation_multipliers(&mut point.multipliers);
@@ -159,6 +176,49 @@ impl<'a> Restricted<'a> {
             self.settled = Some(settled);
         }
         Ok(exit)
+    }
+
+    /// Moves to the origin, if the model is defined there.
+    fn restart(&mut self, point: &mut Point, request: &Request<'_>) {
+        self.previous.clone_from(&point.values);
+        assign(&mut point.values, point.variables.iter().map(|&j| self.context.structure.nearest_zero(j)));
+        point.multipliers.fill(0.0);
+        if !self.evaluate(point, request) {
+            self.retreat(point, request);
+        }
+    }
+
+    /// Whether the point is far larger than the data suggests. Along a flat direction, a wild start stays wild.
+    fn is_outgrown(&mut self, point: &Point) -> bool {
+        let (model, sizes) = (&self.subproblem, &self.context.row_sizes);
+        if !model.is_solved || model.variable_count() != point.values.len() {
+            return false;
+        }
+        let energy = model.hessian.magnitude(&point.values, 0.0);
+        model.jacobian.triplets().any(|(i, k, entry)| (entry * point.values[k]).abs() > OUTGROWN * sizes[i])
+            || verify::is_blurred(self.context, self.evaluator, point, point.objective, energy)
+    }
+
+    /// Solves again from the origin, and keeps the better end.
+    fn retry(&mut self, point: &mut Point, request: &Request<'_>) -> Result<Exit> {
+        self.judge(point);
+        let stalled = point.clone();
+        self.restart(point, request);
+        let exit = self.pursue(point, Goal::Objective, request)?;
+        self.judge(point);
+        let is_better = (point.violation, point.objective) <= (stalled.violation, stalled.objective);
+        if is_better
+            || exit == Exit::Unbounded
+            || exit == Exit::Converged && point.is_feasible()
+            || exit == Exit::Infeasible
+        {
+            return Ok(exit);
+        }
+        *point = stalled;
+        self.evaluate(point, request);
+        self.evaluator.jacobian(&point.variables, &mut self.subproblem.jacobian);
+        self.subproblem.is_solved = false;
+        Ok(if exit == Exit::Interrupted { exit } else { Exit::Stalled })
     }
 
     /// Alternates between the two goals, and leaves saddle points.
@@ -192,7 +252,7 @@ impl<'a> Restricted<'a> {
             point.clone_from(&kept);
             self.evaluate(point, request);
             self.differentiate(point, Goal::Objective, request, false)?;
-            self.subproblem.solve(self.context)?;
+            self.solve_subproblem(point)?;
             exit = if exit == Exit::Interrupted { exit } else { best };
         }
         self.spare = kept;
@@ -210,7 +270,11 @@ impl<'a> Restricted<'a> {
 
     /// Sets `violation` from the rows at the point.
     fn judge(&mut self, point: &mut Point) {
-        let is_feasible = self.worst_violation(point) <= TOLERANCE;
+        let holds = |this: &Self, i: usize| {
+            let excess = this.context.excess(i, this.rows[i]);
+            excess == 0.0 || row_holds(this.context, i, excess, this.row_scales[i])
+        };
+        let is_feasible = self.worst_violation(point) <= TOLERANCE && (0..self.rows.len()).all(|i| holds(self, i));
         point.violation = if is_feasible { 0.0 } else { self.context.violation(&self.rows).max(f64::MIN_POSITIVE) };
     }
 
@@ -226,7 +290,7 @@ impl<'a> Restricted<'a> {
             self.evaluator.use_gauss_newton(false);
             self.evaluator.move_to(&point.variables, &point.values);
             assign(&mut self.rows, self.evaluator.constraints().iter().copied());
-            if !(self.differentiate(point, goal, &Request::ROUGH, false)? && self.subproblem.solve(self.context)?) {
+            if !(self.differentiate(point, goal, &Request::ROUGH, false)? && self.solve_subproblem(point)?) {
                 return Ok(false);
             }
         }
@@ -259,12 +323,17 @@ impl<'a> Restricted<'a> {
         self.settled = None;
     }
 
-    /// The error for a point at which a solve ended as [`Exit::Unbounded`].
-    pub fn unbounded(&self, point: &Point) -> Error {
-        let structure = self.context.structure;
-        let largest = point.entries().max_by(|a, b| a.1.abs().total_cmp(&b.1.abs())).map_or(0, |entry| entry.0);
-        let (variable, objective) = (structure.variable_name(largest), structure.sign() * point.objective);
-        Error::Unbounded { variable, objective, point: point.dense(structure.variable_count()) }
+    /// Ends the whole solve with an error, if this exit at this point shows the model to be unbounded.
+    pub fn refuse_unbounded(&mut self, exit: Exit, point: &Point) -> Result<()> {
+        if exit != Exit::Unbounded {
+            return Ok(());
+        }
+        self.settled = None;
+        verify::unbounded(self.context, self.evaluator, point, &self.escape)
+    }
+
+    fn solve_subproblem(&mut self, point: &Point) -> Result<bool> {
+        self.subproblem.solve(self.context, Some(Source { evaluator: self.evaluator, variables: &point.variables }))
     }
 
     /// Sets the objective and the rows. Returns whether all are finite.
@@ -274,7 +343,8 @@ impl<'a> Restricted<'a> {
             point.objective += point.entries().map(|(j, x)| relaxation.terms(j, x)[0]).sum::<f64>();
         }
         assign(&mut self.rows, self.evaluator.constraints().iter().copied());
-        self.work += 300.0 + self.column_cost * (2.0 + point.values.len() as f64 / 8.0) + 10.0 * self.rows.len() as f64;
+        self.work +=
+            300.0 + self.context.column_cost * (2.0 + point.values.len() as f64 / 8.0) + 10.0 * self.rows.len() as f64;
         point.objective.is_finite() && self.rows.iter().all(|row| row.is_finite())
     }
 
@@ -314,6 +384,8 @@ impl<'a> Restricted<'a> {
         let (model, relaxation) = (&mut self.subproblem, request.relaxation.filter(|_| goal == Goal::Objective));
         (model.is_soft, model.is_solved) = (goal == Goal::Feasibility, false);
         model.rows.clone_from(&self.rows);
+        model.point.clone_from(&point.values);
+        model.value = point.objective;
         refill(&mut model.prior, self.rows.len(), 0.0);
         refill(&mut model.gradient, n, 0.0);
         if goal == Goal::Objective {
@@ -332,30 +404,31 @@ impl<'a> Restricted<'a> {
                 (*slope, *bounds) = (0.0, [0.0; 2]);
             }
         }
-        self.work += 300.0 + (self.column_cost / 6.0 + 20.0) * n as f64;
+        self.work += 300.0 + (self.context.column_cost / 6.0 + 20.0) * n as f64;
+        self.evaluator.weigh(if goal == Goal::Objective { 1.0 } else { 0.0 }, &weights);
         let mut is_complete = true;
         if !same_matrices {
             self.evaluator.jacobian(&point.variables, &mut model.jacobian);
-            self.evaluator.weigh(if goal == Goal::Objective { 1.0 } else { 0.0 }, &weights);
             match self.whole_hessian.as_ref().filter(|_| goal == Goal::Objective) {
                 Some(whole) => {
                     model.hessian.select(whole, context.structure.variable_count(), point.variables.iter().copied())
                 }
                 None => is_complete = model.hessian.evaluate(context, &mut *self.evaluator, &point.variables)?,
             }
-            self.work += 600.0 + self.column_cost * (n as f64 / 3.0 + model.hessian.stored() as f64 / 40.0);
+            self.work += 600.0 + self.context.column_cost * (n as f64 / 3.0 + model.hessian.stored() as f64 / 40.0);
             // Curvature that a relaxation takes away may leave none, so the scales are found without that.
             let bends = relaxation
                 .iter()
                 .flat_map(|relaxation| point.entries().map(|(j, x)| relaxation.terms(j, x)[2]).enumerate());
             bends.clone().filter(|bend| bend.1 > 0.0).for_each(|(k, bend)| model.hessian.add_to_diagonal(k, bend));
-            model.equilibrate(&point.values, &context.row_weights);
+            model.equilibrate(&context.row_weights);
             bends.filter(|bend| bend.1 < 0.0).for_each(|(k, bend)| model.hessian.add_to_diagonal(k, bend));
             model.invalidate();
         }
         refill(&mut model.damping, n, 0.0);
-        model.guess_sides();
         self.scratch = weights;
+        self.subproblem.is_tolerated = self.worst_violation(point) <= TOLERANCE;
+        let model = &self.subproblem;
         let mut slopes = model.gradient.iter().chain(model.jacobian.entries().iter().map(|entry| &entry.1));
         Ok(is_complete && slopes.all(|slope| slope.is_finite()))
     }

@@ -2,9 +2,15 @@
 
 use super::tree::Node;
 use crate::error::Result;
-use crate::local::{Context, Envelope, Exit, Relaxation, Request, Restricted};
+use crate::local::{Context, Envelope, Exit, Relaxation, Request, Restricted, drop_cost};
 use crate::numeric::{assign, refill};
+use crate::verify::LowerBound;
 use std::cmp::Ordering;
+
+/// Up to this many variables, the cost of each drop is worth keeping all of them in the relaxation.
+const MOST_PRICED: usize = 300;
+/// After a step that promises this share of the objective, slopes are near rounding error.
+const RELAXED: Request<'_> = Request { tolerance: 1e-9, ..Request::ROUGH };
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Decision {
@@ -49,7 +55,9 @@ pub(super) struct Bounder<'a> {
     pub dual_tolls: Vec<f64>,
     no_tolls: Vec<f64>,
     /// The lowest bound of the supports that fixing has ruled out.
-    pub excluded: f64,
+    pub excluded: LowerBound,
+    /// The last relaxation's bound on the smooth objective alone.
+    pub smooth_bound: LowerBound,
     /// For each variable of the node's point, the model's cost of setting it to zero.
     pub drop_costs: Vec<f64>,
     pub ranked: Vec<(f64, usize)>,
@@ -79,15 +87,16 @@ impl<'a> Bounder<'a> {
             fixed: Vec::new(),
             dual_tolls: Vec::new(),
             no_tolls: vec![0.0; context.counts.limits.len()],
-            excluded: f64::INFINITY,
+            excluded: LowerBound::EMPTY,
+            smooth_bound: LowerBound::NONE,
             drop_costs: Vec::new(),
             ranked: Vec::new(),
             scratch: Vec::new(),
         }
     }
 
-    pub fn take_excluded(&mut self) -> f64 {
-        std::mem::replace(&mut self.excluded, f64::INFINITY)
+    pub fn take_excluded(&mut self) -> LowerBound {
+        std::mem::replace(&mut self.excluded, LowerBound::EMPTY)
     }
 
     /// Applies the node's decisions, and switches off what the limits no longer admit. False if they are exceeded.
@@ -157,7 +166,13 @@ impl<'a> Bounder<'a> {
     ) -> Result<Exit> {
         let context = self.context;
         node.point.retain(|j, _| context.counts.groups_of(j).all(|group| self.decisions[group] != Decision::Off));
+        context.drop_zeros(&mut node.point);
+        if self.prices_drops_exactly() {
+            let places = node.point.places();
+            self.allowed.iter().filter(|j| !places.contains_key(j)).for_each(|&j| node.point.push(j, 0.0));
+        }
         let mut exit = Exit::Stalled;
+        self.smooth_bound = LowerBound::NONE;
         for _ in 0..rounds {
             self.relaxation.is_curved = false;
             for k in 0..self.allowed.len() {
@@ -168,20 +183,20 @@ impl<'a> Bounder<'a> {
                 self.relaxation.is_curved |= sides.iter().any(|side| side.ridge > 0.0);
                 self.relaxation.envelopes[j] = sides;
             }
-            exit = self.relaxation.solve(
-                restricted,
-                &mut node.point,
-                &self.allowed,
-                &Request { tolerance: 1e-9, ..Request::ROUGH },
-            )?;
-            match exit {
-                Exit::Infeasible => node.bound = f64::INFINITY,
-                Exit::Converged | Exit::Stalled if node.point.is_feasible() => {
-                    self.raise(restricted, node, exit == Exit::Converged, cutoff)
+            let mut is_bounded = false;
+            for request in [RELAXED, Request::PRECISE] {
+                exit = self.relaxation.solve(restricted, &mut node.point, &self.allowed, &request)?;
+                restricted.refuse_unbounded(exit, &node.point)?;
+                let is_solved = matches!(exit, Exit::Converged | Exit::Stalled | Exit::Infeasible);
+                is_bounded = is_solved && self.raise(restricted, node, cutoff);
+                if is_bounded || !is_solved {
+                    break;
                 }
-                _ => break,
             }
-            if node.bound >= cutoff || !self.uses_perspective || !self.adjust_tolls(node, cutoff, rounds > 10) {
+            if !is_bounded {
+                break;
+            }
+            if node.reaches(cutoff) || !self.uses_perspective || !self.adjust_tolls(node, cutoff, rounds > 10) {
                 break;
             }
         }
@@ -191,20 +206,15 @@ impl<'a> Bounder<'a> {
     pub fn examine(&mut self, restricted: &mut Restricted<'_>, node: &mut Node, cutoff: f64) -> Result<Verdict> {
         self.fixed.clear();
         if !self.decide(node) {
-            node.bound = f64::INFINITY;
+            node.bound = LowerBound::EMPTY;
             return Ok(Verdict::Closed);
         }
         let exit = self.relax(restricted, node, cutoff, 3)?;
-        refill(&mut self.drop_costs, node.point.values.len(), 0.0);
-        let is_refitted = exit == Exit::Converged && node.bound < cutoff && self.price_drops(restricted, node);
-        if is_refitted && self.has_exact_drops && restricted.subproblem.shift == 0.0 {
+        if !node.reaches(cutoff) && self.price_drops(restricted, node, exit) && self.prices_drops_exactly() {
             self.raise_by_drops(node, cutoff);
         }
-        if node.bound >= cutoff {
+        if node.reaches(cutoff) {
             return Ok(Verdict::Closed);
-        }
-        if exit == Exit::Unbounded && node.point.nonzeros().all(|j| self.open_groups(j).next().is_none()) {
-            return Err(restricted.unbounded(&node.point));
         }
         if !matches!(exit, Exit::Converged | Exit::Stalled | Exit::Interrupted) {
             node.point = self.context.origin();
@@ -213,28 +223,24 @@ impl<'a> Bounder<'a> {
         Ok(self.choose_branch(node))
     }
 
-    /// x²/2K⁻¹ᵢᵢ for each free variable, from the relaxation's last factors. Returns false if it settled for Hᵢᵢx².
-    fn price_drops(&mut self, restricted: &mut Restricted<'_>, node: &Node) -> bool {
-        let (model, size) = (&mut restricted.subproblem, node.point.values.len());
-        let width = model.basis().len();
-        if !model.is_solved || model.variable_count() != size || width > 300 || self.uses_perspective {
-            let own = |(j, x): (usize, f64)| {
-                x * x
-                    * restricted
-                        .whole_hessian
-                        .as_ref()
-                        .map_or(self.ridge[j].max(1e-300), |whole| whole[j * (self.ridge.len() + 1)])
+    fn prices_drops_exactly(&self) -> bool {
+        self.has_exact_drops && !self.uses_perspective && self.allowed.len() <= MOST_PRICED
+    }
+
+    /// The cost of dropping each variable, from the relaxation's last factor. Returns false if it settled for Hᵢᵢx².
+    fn price_drops(&mut self, restricted: &Restricted<'_>, node: &Node, exit: Exit) -> bool {
+        let model = &restricted.subproblem;
+        let is_current = exit == Exit::Converged && model.variable_count() == node.point.values.len();
+        let Some(freedoms) = (is_current && !self.uses_perspective).then(|| model.inverse_diagonal()).flatten() else {
+            let own = |j: usize| match &restricted.whole_hessian {
+                Some(whole) => whole[j * (self.ridge.len() + 1)],
+                None => self.ridge[j].max(f64::MIN_POSITIVE.sqrt()),
             };
-            assign(&mut self.drop_costs, node.point.entries().map(own));
+            assign(&mut self.drop_costs, node.point.entries().map(|(j, x)| x * x * own(j)));
             return false;
-        }
-        assign(&mut self.scratch, (0..width * width).map(|k| if k % (width + 1) == 0 { 1.0 } else { 0.0 }));
-        model.solve_basis(&mut self.scratch, width);
-        for (&k, freedom) in
-            model.basis().iter().zip(self.scratch.iter().step_by(width + 1)).filter(|entry| *entry.0 < size)
-        {
-            self.drop_costs[k] = 0.5 * node.point.values[k].powi(2) / freedom.max(1e-300);
-        }
+        };
+        let cost = |(&x, freedom): (&f64, f64)| if freedom > 0.0 { drop_cost(x, freedom) } else { 0.0 };
+        assign(&mut self.drop_costs, node.point.values.iter().zip(freedoms).map(cost));
         true
     }
 
@@ -256,6 +262,7 @@ impl<'a> Bounder<'a> {
             .point
             .entries()
             .zip(costs)
+            .filter(|entry| entry.0.1 != 0.0)
             .filter_map(urgency)
             .max_by(|a, b| a.0.partial_cmp(&b.0).unwrap_or(Ordering::Equal));
         let any = || {
@@ -282,6 +289,6 @@ impl<'a> Bounder<'a> {
                     * if self.uses_perspective { 1.0 - self.share(j, x, &node.tolls) } else { 1.0 }
             })
             .sum();
-        node.bound + 0.5 * unpaid < incumbent
+        node.bound.value() + 0.5 * unpaid < incumbent
     }
 }

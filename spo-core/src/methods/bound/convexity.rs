@@ -2,20 +2,24 @@
 
 use crate::error::{Error, Result};
 use crate::local::{Hessian, Restricted};
-use crate::numeric::factor::Symmetric;
+use crate::numeric::factor::Cholesky;
+use crate::problem::Curvature;
 
 /// The most variables for which a quadratic's whole Hessian is formed.
 const MOST_VARIABLES: usize = 4000;
 
+/// A matrix with a unit diagonal counts as semidefinite if adding this for each of its rows makes it definite.
+const ROUNDING: f64 = 64.0 * f64::EPSILON;
+
 /// Proof that a model is convex, or the user's word for it.
 pub(crate) struct Convexity {
-    /// The objective's Hessian, where it is constant in the Lagrangian too, and small.
-    pub(super) hessian: Option<Vec<f64>>,
+    /// The objective's Hessian, if the proof has needed it.
+    hessian: Option<Vec<f64>>,
 }
 
 impl Convexity {
-    /// What the macro cannot show of a quadratic, such as `dot(x, q * x)`, its Hessian can.
-    pub fn establish(restricted: &mut Restricted<'_>, is_assumed: bool) -> Result<Self> {
+    /// What the macro cannot show of a quadratic, such as `dot(x, q * x)`, its Hessian can. `None` if time ran out.
+    pub fn establish(restricted: &mut Restricted<'_>, is_assumed: bool) -> Result<Option<Self>> {
         let context = restricted.context;
         let (structure, m) = (context.structure, context.structure.constraint_count());
         let refuse = |what: String, shape: &str| {
@@ -24,54 +28,72 @@ impl Convexity {
                  use `Method::Search`, or `Solver::assume_convex` if you know that it is"
             ))
         };
-        let mut multipliers = vec![0.0; m];
-        let is_small = structure.variable_count() <= MOST_VARIABLES;
-        let is_wanted = context.is_quadratic_program() || !(is_assumed || context.objective.is_convex());
-        let hessian = (is_small && is_wanted && context.objective.is_quadratic())
-            .then(|| whole_hessian(restricted, 1.0, &multipliers))
-            .transpose()?;
-        if !(is_assumed || context.objective.is_convex() || hessian.as_deref().is_some_and(is_semidefinite)) {
-            return Err(refuse("the objective".into(), if structure.maximize { "concave" } else { "convex" }));
-        }
+        let (mut multipliers, mut hessian) = (vec![0.0; m], None);
         let sides = (0..m).flat_map(|i| [(i, 1.0, structure.row_upper[i]), (i, -1.0, structure.row_lower[i])]);
-        for (i, sign, _) in sides.filter(|side| side.2.is_finite() && !is_assumed) {
-            let curvature = context.problem.constraint_curvature(i).times(sign);
-            multipliers[i] = sign;
-            if !(curvature.is_convex()
-                || is_small
-                    && curvature.is_quadratic()
-                    && is_semidefinite(&whole_hessian(restricted, 0.0, &multipliers)?))
-            {
-                return Err(refuse(format!("the constraint `{}`", structure.constraint_name(i)), "convex"));
+        let rows = sides.filter(|side| side.2.is_finite());
+        let rows = rows.map(|(i, sign, _)| (Some((i, sign)), context.problem.constraint_curvature(i).times(sign)));
+        let functions = [(None, context.objective)].into_iter().chain(rows);
+        for (row, curvature) in functions.filter(|function| !is_assumed && !function.1.is_convex()) {
+            multipliers.fill(0.0);
+            row.into_iter().for_each(|(i, sign)| multipliers[i] = sign);
+            let matrix = whole_hessian(restricted, curvature, f64::from(row.is_none()), &multipliers)?;
+            match row {
+                _ if matrix.as_deref().is_some_and(is_semidefinite) => {
+                    hessian = hessian.or(matrix.filter(|_| row.is_none()))
+                }
+                _ if matrix.is_none() && context.watch.should_stop() => return Ok(None),
+                Some((i, _)) => {
+                    return Err(refuse(format!("the constraint `{}`", structure.constraint_name(i)), "convex"));
+                }
+                None => {
+                    return Err(refuse("the objective".into(), if structure.maximize { "concave" } else { "convex" }));
+                }
             }
-            multipliers[i] = 0.0;
         }
-        Ok(Self { hessian: hessian.filter(|_| context.is_quadratic_program()) })
+        Ok(Some(Self { hessian }))
+    }
+
+    /// The objective's Hessian, where it is constant in the Lagrangian too, and small.
+    pub(super) fn into_hessian(self, restricted: &mut Restricted<'_>) -> Result<Option<Vec<f64>>> {
+        let context = restricted.context;
+        match self.hessian {
+            _ if !context.is_quadratic_program() || context.is_linear_program() => Ok(None),
+            None => whole_hessian(restricted, context.objective, 1.0, &context.origin().multipliers),
+            known => Ok(known),
+        }
     }
 }
 
-fn whole_hessian(restricted: &mut Restricted<'_>, objective: f64, multipliers: &[f64]) -> Result<Vec<f64>> {
-    let n = restricted.context.structure.variable_count();
-    Hessian::require_dense(n, restricted.context.memory_limit)?;
+/// `None` unless the function is a quadratic in few enough variables, and time does not run out.
+fn whole_hessian(
+    restricted: &mut Restricted<'_>,
+    curvature: Curvature,
+    objective: f64,
+    multipliers: &[f64],
+) -> Result<Option<Vec<f64>>> {
+    let (context, n) = (restricted.context, restricted.context.structure.variable_count());
+    if !curvature.is_quadratic() || n > MOST_VARIABLES || context.watch.should_stop() {
+        return Ok(None);
+    }
+    Hessian::require_dense(n, context.memory_limit)?;
     let (everything, mut hessian): (Vec<usize>, _) = ((0..n).collect(), vec![0.0; n * n]);
     restricted.evaluator.weigh(objective, multipliers);
-    restricted.evaluator.hessian(&everything, &everything, &mut hessian);
-    Ok(hessian)
+    Ok(context.hessian(restricted.evaluator, &everything, &everything, &mut hessian).then_some(hessian))
 }
 
 /// Whether the matrix, scaled to a unit diagonal, has no eigenvalue below rounding error.
 fn is_semidefinite(matrix: &[f64]) -> bool {
     let n = matrix.len().isqrt();
     let roots: Vec<f64> = matrix.iter().step_by(n + 1).map(|entry| entry.sqrt()).collect();
-    let mut factors = Symmetric::default();
-    for (k, (scaled, &entry)) in factors.dense(n).iter_mut().zip(matrix).enumerate() {
+    let mut factors = Cholesky::default();
+    for (k, (scaled, &entry)) in factors.matrix(n).iter_mut().zip(matrix).enumerate() {
         *scaled = if k % n == k / n {
-            1.0 + 1e-11
+            1.0 + ROUNDING * n as f64
         } else if entry == 0.0 {
             0.0
         } else {
             entry / roots[k % n] / roots[k / n]
         };
     }
-    roots.iter().all(|root| root.is_finite()) && factors.factor_dense(n)
+    roots.iter().all(|root| root.is_finite()) && factors.factor()
 }

@@ -4,11 +4,14 @@
 //! the inverse by rank one.
 
 use crate::numeric::dense::axpy;
-use crate::numeric::factor::Symmetric;
+use crate::numeric::factor::Cholesky;
 use crate::progress::Watch;
 
 /// The most multiply-adds to spend.
 const MOST_WORK: f64 = 4e9;
+
+/// Beyond this, the inverse of a matrix with a unit diagonal has too few digits left.
+const LARGEST_INVERSE: f64 = 1e10;
 
 /// A Hessian scaled to a unit diagonal, and the share of each diagonal entry that has been split off.
 pub(super) struct Splitter {
@@ -16,7 +19,7 @@ pub(super) struct Splitter {
     matrix: Vec<f64>,
     diagonal: Vec<f64>,
     shares: Vec<f64>,
-    factors: Symmetric,
+    factors: Cholesky,
     work: f64,
 }
 
@@ -37,20 +40,18 @@ impl Splitter {
         };
         let matrix =
             (3.0 * (n as f64).powi(3) <= MOST_WORK).then(|| hessian.iter().enumerate().map(scaled).collect())?;
-        let mut splitter = Self { n, matrix, diagonal, shares: vec![0.0; n], factors: Symmetric::default(), work: 0.0 };
+        let mut splitter = Self { n, matrix, diagonal, shares: vec![0.0; n], factors: Cholesky::default(), work: 0.0 };
         splitter.inverse().map(|_| splitter)
     }
 
     fn inverse(&mut self) -> Option<Vec<f64>> {
         let n = self.n;
-        let rest = self.factors.dense(n);
+        let rest = self.factors.matrix(n);
         rest.copy_from_slice(&self.matrix);
         rest.iter_mut().step_by(n + 1).zip(&self.shares).for_each(|(entry, share)| *entry -= share);
-        let mut inverse: Vec<f64> = (0..n * n).map(|k| if k % n == k / n { 1.0 } else { 0.0 }).collect();
-        self.factors.factor_dense(n).then(|| {
-            self.factors.solve(&mut inverse, n);
-            inverse
-        })
+        // A matrix that is definite only by rounding error has nothing to split off.
+        let is_sound = |inverse: &Vec<f64>| inverse.iter().step_by(n + 1).all(|&entry| entry < LARGEST_INVERSE);
+        self.factors.inverse().filter(is_sound)
     }
 
     /// The diagonal for these weights, which are for the unscaled entries. A variable of weight zero gets none.
@@ -72,7 +73,7 @@ impl Splitter {
             let barrier =
                 barrier.get_or_insert_with(|| (0..n).map(|j| weights[j] * room(j, &inverse)).sum::<f64>() / n as f64);
             *barrier *= 0.7;
-            for j in (0..n).filter(|&j| weights[j] > 0.0) {
+            for j in (0..n).filter(|&j| weights[j] > 0.0).take_while(|_| !watch.should_stop()) {
                 let room = room(j, &inverse);
                 let step = (room - *barrier / weights[j]).min(0.5 * room).max(-self.shares[j]);
                 self.shares[j] += step;
@@ -84,6 +85,9 @@ impl Splitter {
                     .for_each(|(target, entry)| axpy(step / (1.0 - step / room) * entry, &column, target));
             }
             self.work += 2.0 * (n as f64).powi(3);
+            if watch.should_stop() {
+                break;
+            }
         }
         sound.iter().zip(&self.diagonal).map(|(share, diagonal)| 0.9999 * share * diagonal).collect()
     }

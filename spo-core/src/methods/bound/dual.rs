@@ -1,70 +1,61 @@
-//! Bounds from a solved relaxation, and the decisions that they force.
-//!
-//! Write the objective as f̃(x) + ½ Σ dⱼxⱼ², with f̃ convex. The Lagrangian of f̃ lies above its tangent at *any* point,
-//! for any multipliers of the right sign. What is left is a sum of problems in one variable, each solved exactly with
-//! its price. So the bound holds however roughly the relaxation was solved.
-//!
-//! A variable with no ridge and no bound has no such minimum unless its slope is zero. A node with one is bounded only
-//! once Newton's method has driven those slopes to rounding error, and otherwise keeps its parent's bound.
+//! Bounds from a solved relaxation's tangent, with the prices and the limits, and the decisions that they force.
 
 use super::bounder::Bounder;
 use super::tree::Node;
 use crate::local::Restricted;
-use crate::numeric::{assign, refill};
+use crate::numeric::assign;
+use crate::verify::{DualPoint, LowerBound};
+
+/// The inverse of an ill-conditioned Hessian is good to five digits, so only this share of a drop's cost is counted.
+const TRUSTED_COST: f64 = 0.999;
 
 impl Bounder<'_> {
     /// Raises the node's bound from its relaxation's point, and fixes the variables whose other choice is hopeless.
-    pub(super) fn raise(&mut self, restricted: &Restricted<'_>, node: &mut Node, is_converged: bool, cutoff: f64) {
-        let Some(tangent) = self.tangent(restricted, node, is_converged) else { return };
+    /// Returns false if the point proves nothing.
+    pub(super) fn raise(&mut self, restricted: &mut Restricted<'_>, node: &mut Node, cutoff: f64) -> bool {
+        let (context, point) = (self.context, &node.point);
+        let dual = DualPoint {
+            point,
+            value: point.objective - point.entries().map(|(j, x)| self.relaxation.terms(j, x)[0]).sum::<f64>(),
+            allowed: &self.allowed,
+            gradient: &self.relaxation.gradient,
+            ridge: &self.ridge,
+            decrement: self.relaxation.decrement(restricted, point, &self.allowed),
+        };
+        if point.violation > 0.0 {
+            let is_empty = dual.proves_infeasible(context, restricted.evaluator);
+            node.bound = if is_empty { LowerBound::EMPTY } else { node.bound };
+            return is_empty;
+        }
+        let Some(tangent) = dual.tangent(context, restricted.evaluator) else { return false };
+        self.smooth_bound = tangent.smooth_bound();
+        assign(&mut self.gains, tangent.changes.iter().map(|change| change.gain()));
         let mut tolls = std::mem::take(&mut self.dual_tolls);
         tolls.clone_from(&node.tolls);
         (0..tolls.len()).for_each(|limit| tolls[limit] = self.best_toll(limit, &tolls));
         let margin = |this: &Self, k: usize| this.charge(this.allowed[k], &tolls) - this.gains[k];
         let rent: f64 = tolls.iter().zip(&self.room).map(|(toll, room)| toll * room).sum();
-        let margins: f64 = (0..self.allowed.len()).map(|k| margin(self, k).min(0.0)).sum();
-        let bound = tangent + self.paid - rent + margins - 1e-12 * (tangent.abs() + rent + margins.abs());
+        let choices = tangent.changes.iter().zip(&self.allowed);
+        let cheaper = choices.map(|(change, &j)| change.at_zero.min(change.at_best + self.charge(j, &tolls)));
+        let bound = tangent.base.plus(cheaper.chain([self.paid, -rent]));
         node.bound = node.bound.max(bound);
-        for k in (0..self.allowed.len()).filter(|_| node.bound < cutoff && self.context.counts.wide.is_empty()) {
+        for k in (0..self.allowed.len()).filter(|_| !node.reaches(cutoff) && context.counts.wide.is_empty()) {
             let (j, margin) = (self.allowed[k], margin(self, k));
-            if bound + margin.abs() >= cutoff
-                && self.open_groups(j).next().is_some()
-                && !self.fixed.iter().any(|fixed| fixed.0 as usize == j)
-            {
-                self.excluded = self.excluded.min(bound + margin.abs());
-                self.fixed.push((j as u32, margin < 0.0));
-            }
+            self.fix(j, margin < 0.0, bound.plus([margin.abs()]), cutoff);
         }
         self.dual_tolls = tolls;
+        true
     }
 
-    /// The tangent's value at zero, with the unpriced minima of the variables that have no ridge or bound already in
-    /// it. Fills `gains`. `None` if some variable has no minimum and the solve has not converged.
-    fn tangent(&mut self, restricted: &Restricted<'_>, node: &Node, is_converged: bool) -> Option<f64> {
-        let (structure, point) = (self.context.structure, &node.point);
-        let mut value = point.objective - point.entries().map(|(j, x)| self.relaxation.terms(j, x)[0]).sum::<f64>();
-        for (i, (&multiplier, &row)) in point.multipliers.iter().zip(restricted.evaluator.constraints()).enumerate() {
-            let bound = if multiplier > 0.0 { structure.row_upper[i] } else { structure.row_lower[i] };
-            // A multiplier of the wrong sign meets an infinite bound here, and the result is then discarded.
-            value += if multiplier == 0.0 { 0.0 } else { multiplier * (row - bound) };
+    /// Decides an open variable, if the bound for the other choice reaches the cutoff.
+    fn fix(&mut self, j: usize, is_on: bool, otherwise: LowerBound, cutoff: f64) {
+        if otherwise.value() >= cutoff
+            && self.open_groups(j).next().is_some()
+            && !self.fixed.iter().any(|fixed| fixed.0 as usize == j)
+        {
+            self.excluded = self.excluded.min(otherwise);
+            self.fixed.push((j as u32, is_on));
         }
-        refill(&mut self.scratch, structure.variable_count(), 0.0);
-        point.entries().for_each(|(j, x)| self.scratch[j] = x);
-        self.gains.clear();
-        for (&j, &gradient) in self.allowed.iter().zip(&self.relaxation.gradient) {
-            let (x, ridge) = (self.scratch[j], self.ridge[j]);
-            let slope = gradient - ridge * x;
-            let best =
-                if slope == 0.0 { structure.nearest_zero(j) } else { structure.clamp(j, -slope / ridge.max(0.0)) };
-            if best.is_infinite() && is_converged {
-                self.gains.push(0.0);
-                continue;
-            }
-            value -= x * (slope + 0.5 * ridge * x);
-            self.gains.push(-best * (slope + 0.5 * ridge * best));
-        }
-        let rounding = 1e-11 * value.abs()
-            + if self.context.objective.is_quadratic() { 0.0 } else { 1e-10 * self.context.objective_scale };
-        (value.is_finite() && self.gains.iter().all(|gain| gain.is_finite())).then_some(value - rounding)
     }
 
     /// The toll on one limit that gives the highest bound for these gains: that of the first variable not to fit.
@@ -102,8 +93,9 @@ impl Bounder<'_> {
     /// is worth it: a toll has moved, and unless `is_thorough`, the node may yet be closed.
     pub(super) fn adjust_tolls(&self, node: &mut Node, cutoff: f64, is_thorough: bool) -> bool {
         let (point, tolls) = (&node.point, &mut node.tolls);
-        let typical =
-            Some(cutoff - node.bound).filter(|gap| gap.is_normal()).unwrap_or(point.objective.abs().max(1e-300));
+        let typical = Some(cutoff - node.bound.value())
+            .filter(|gap| gap.is_normal())
+            .unwrap_or(point.objective.abs().max(1e-300));
         let (mut has_moved, mut reach) = (false, 0.0);
         for limit in 0..tolls.len() {
             let old = tolls[limit];
@@ -122,7 +114,7 @@ impl Bounder<'_> {
             has_moved |= (tolls[limit] - old).abs() > 0.03 * old;
             reach += 2.0 * (before * (tolls[limit] - old)).abs();
         }
-        has_moved && (is_thorough || node.bound + reach >= cutoff)
+        has_moved && (is_thorough || node.bound.value() + reach >= cutoff)
     }
 
     /// For a quadratic without constraints, dropping several variables costs at least as much as the dearest alone.
@@ -132,26 +124,23 @@ impl Bounder<'_> {
         if !counts.wide.is_empty() {
             return;
         }
-        let base = node.point.objective - 1e-10 * node.point.objective.abs() + self.paid;
         let mut ranked = std::mem::take(&mut self.ranked);
-        // The inverse of an ill-conditioned Hessian is not exact, so the costs are shaded.
         let open = node
             .point
             .variables
             .iter()
             .zip(&self.drop_costs)
             .filter(|entry| self.open_groups(*entry.0).next().is_some());
-        assign(&mut ranked, open.map(|(&j, cost)| (0.999 * cost, j)));
+        assign(&mut ranked, open.map(|(&j, cost)| (TRUSTED_COST * cost, j)));
         ranked.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
         self.scratch.clone_from(&self.room);
-        let (mut price, mut lowest, mut is_prefix) = (0.0, f64::INFINITY, true);
+        let (mut price, mut lowest, mut is_prefix) = (self.paid, LowerBound::EMPTY, true);
         for &(cost, j) in ranked.iter().chain([&(0.0, usize::MAX)]) {
-            let bound = base + price + cost;
+            let bound = self.smooth_bound.plus([price, cost]);
             lowest = lowest.min(bound);
-            is_prefix &= bound >= cutoff && j != usize::MAX;
-            if is_prefix && !self.fixed.iter().any(|fixed| fixed.0 as usize == j) {
-                self.excluded = self.excluded.min(bound);
-                self.fixed.push((j as u32, true));
+            is_prefix &= bound.value() >= cutoff && j != usize::MAX;
+            if is_prefix {
+                self.fix(j, true, bound, cutoff);
             }
             let weights = if j == usize::MAX { break } else { counts.weights.column(j) };
             weights.iter().for_each(|&(limit, weight)| self.scratch[limit] -= weight);

@@ -12,112 +12,112 @@ mod tree;
 
 pub(crate) use convexity::Convexity;
 
-use super::{Outcome, interruption};
+use super::interruption;
 use crate::error::Result;
-use crate::local::{Exit, Point, Request, Restricted};
+use crate::local::{Context, Point, Request, Restricted};
 use crate::progress::Progress;
-use crate::solution::Status;
+use crate::verify::{self, Claim, Ending, LEAST_GAP, LowerBound};
 use bounder::{Bounder, Verdict};
 use tree::Frontier;
 
 /// The most bytes of open nodes. Beyond them the tree is searched depth first, which needs next to none.
 const MOST_BYTES: usize = 1 << 29;
 
-/// The best feasible point, and its objective with prices.
+/// The tree aims this far inside the gap, to leave room for the last check's margins.
+const AIM: f64 = 0.99;
+/// Observers hear of every node at first, and then of every so many.
+const NODES_PER_REPORT: usize = 64;
+
+/// The best feasible point.
 struct Incumbent {
     point: Point,
+    /// Its objective with prices, or infinity while there is none.
     value: f64,
+    /// A bound from here on closes the gap.
+    cutoff: f64,
+    gap: f64,
 }
 
 impl Incumbent {
-    /// Takes a point's support if the limits admit it and its own minimum is better.
+    /// Takes a solved point if it is feasible and better.
+    fn take(&mut self, restricted: &mut Restricted<'_>, point: Point) {
+        let context = restricted.context;
+        let (price, used) = context.counts.charge(point.nonzeros());
+        let value = point.objective + price;
+        if !(point.is_feasible() && context.counts.admits(&used) && value < self.value) {
+            return;
+        }
+        restricted.unsettle();
+        let zero = verify::resolution(context, restricted.evaluator, &point);
+        // A constant in the objective must not widen the gap, or it would change which support is returned.
+        let size =
+            if value.abs() <= zero { context.shown(value).abs() } else { value.abs().min(context.shown(value).abs()) };
+        let allowed =
+            if size <= zero { zero } else { AIM * self.gap.clamp(LEAST_GAP, 1.0) / (1.0 + self.gap.min(1.0)) * size };
+        *self = Self { point, value, cutoff: value - allowed, ..*self };
+    }
+
+    /// Solves a point's support if the limits admit it, and takes the result if it is better.
     fn offer(&mut self, restricted: &mut Restricted<'_>, point: &Point) -> Result<()> {
         let counts = restricted.context.counts;
         let (price, used) = counts.charge(point.nonzeros());
-        if !counts.admits(&used) {
-            return Ok(());
-        }
-        let mut solved = point.clone();
-        restricted.context.drop_zeros(&mut solved);
-        let request = Request { cutoff: self.value - price, ..Request::PRECISE };
-        if restricted.solve(&mut solved, &request)? == Exit::Unbounded {
-            return Err(restricted.unbounded(&solved));
-        }
-        let value = solved.objective + counts.charge(solved.nonzeros()).0;
-        if solved.is_feasible() && value < self.value {
-            *self = Self { point: solved, value };
+        if counts.admits(&used) {
+            let mut solved = point.clone();
+            restricted.context.drop_zeros(&mut solved);
+            let exit = restricted.solve(&mut solved, &Request { cutoff: self.value - price, ..Request::PRECISE })?;
+            restricted.refuse_unbounded(exit, &solved)?;
+            self.take(restricted, solved);
         }
         Ok(())
-    }
-
-    /// A bound from here on closes the gap. An objective of zero has no relative gap, so rounding error stands in.
-    fn cutoff(&self, gap: f64, scale: f64) -> f64 {
-        match self.value {
-            f64::INFINITY => f64::INFINITY,
-            value if value.abs() <= 1e-10 * scale => value - 1e-9 * scale,
-            value => value - (0.99 * gap / (1.0 + gap.min(1e9))).clamp(1e-9, 1.0) * value.abs(),
-        }
     }
 }
 
 /// Proves the search's answer optimal, finds a better one, or bounds the optimum until time runs out.
-pub(crate) fn run(
-    restricted: &mut Restricted<'_>,
-    mut convexity: Convexity,
-    found: Outcome,
-    gap: f64,
-) -> Result<Outcome> {
+pub(crate) fn run(restricted: &mut Restricted<'_>, convexity: Convexity, found: Claim, gap: f64) -> Result<Claim> {
     let context = restricted.context;
-    if found.verdict.0 {
-        return Ok(found);
+    if context.exceeds_limits_always() || context.watch.should_stop() {
+        return Ok(Claim { ending: interruption(context).map_or(found.ending, Ending::Stopped), ..found });
     }
-    let (price, used) = context.counts.charge(found.point.nonzeros());
-    let is_feasible = found.point.is_feasible() && context.counts.admits(&used);
-    let mut best = Incumbent {
-        value: if is_feasible { found.point.objective + price } else { f64::INFINITY },
-        point: found.point,
-    };
-    restricted.whole_hessian = convexity.hessian.take();
+    let mut best = Incumbent { point: found.point.clone(), value: f64::INFINITY, cutoff: f64::INFINITY, gap };
+    best.take(restricted, found.point);
+    report(context, 0, &best, LowerBound::NONE);
+    restricted.whole_hessian = convexity.into_hessian(restricted)?;
     let mut bounder = Bounder::new(restricted);
     let (mut open, most_bytes) = (Frontier::default(), MOST_BYTES.min(context.memory_limit / 2));
-    let root = bounder.root(restricted, &best.point, best.cutoff(gap, context.objective_scale))?;
-    open.push(root, most_bytes);
+    open.push(bounder.root(restricted, &best.point, best.cutoff)?, most_bytes);
     // What the root's trials would have fixed is found again when it is examined.
     bounder.take_excluded();
     // The lowest bound of everything that has been set aside.
-    let (mut closed, mut nodes) = (f64::INFINITY, 0);
+    let (mut closed, mut nodes) = (LowerBound::EMPTY, 0);
     while interruption(context).is_none() {
         let Some(mut node) = open.pop() else { break };
-        let cutoff = best.cutoff(gap, context.objective_scale);
-        let verdict =
-            if node.bound >= cutoff { Verdict::Closed } else { bounder.examine(restricted, &mut node, cutoff)? };
-        if verdict != Verdict::Closed && node.point.is_feasible() && bounder.is_promising(&node, best.value) {
+        let verdict = if node.reaches(best.cutoff) {
+            Verdict::Closed
+        } else {
+            bounder.examine(restricted, &mut node, best.cutoff)?
+        };
+        let is_promising = verdict == Verdict::Leaf || bounder.is_promising(&node, best.value);
+        if verdict != Verdict::Closed && node.point.is_feasible() && is_promising {
             best.offer(restricted, &node.point)?;
         }
         closed = closed.min(bounder.take_excluded());
         match verdict {
-            Verdict::Branch(group) if node.bound < best.cutoff(gap, context.objective_scale) => {
+            Verdict::Branch(group) if !node.reaches(best.cutoff) => {
                 node.children(group).into_iter().for_each(|child| open.push(child, most_bytes));
             }
             Verdict::Again => open.push(node, most_bytes),
             _ => closed = closed.min(node.bound),
         }
         nodes += 1;
-        if nodes < 64 || nodes % 64 == 0 {
-            let signed = |value: f64| value.is_finite().then(|| context.structure.sign() * value);
-            context.watch.report(Progress {
-                bound: signed(closed.min(open.bound()).min(best.value)),
-                ..Progress::new("bound", nodes, signed(best.value))
-            });
+        if nodes < NODES_PER_REPORT || nodes % NODES_PER_REPORT == 0 {
+            report(context, nodes, &best, closed.min(open.bound()));
         }
     }
-    let bound = closed.min(open.bound());
-    let is_proved = bound >= best.cutoff(gap, context.objective_scale);
-    let status = if is_proved { Status::Optimal } else { interruption(context).unwrap_or(Status::Stalled) };
-    let outcome = Outcome { bound: Some(bound), ..Outcome::new(best.point, status, nodes) };
-    Ok(if is_proved {
-        Outcome { verdict: (true, "branch and bound has ruled out every support"), ..outcome }
-    } else {
-        outcome
-    })
+    let ending = Ending::Bounded { bound: closed.min(open.bound()), gap, interruption: interruption(context) };
+    Ok(Claim::new(best.point, ending, nodes))
+}
+
+fn report(context: &Context<'_>, nodes: usize, best: &Incumbent, bound: LowerBound) {
+    let shown = |value: f64| value.is_finite().then(|| context.shown(value));
+    context.watch.report(Progress { bound: shown(bound.value()), ..Progress::new("bound", nodes, shown(best.value)) });
 }

@@ -5,6 +5,7 @@ use super::diagonal::Splitter;
 use super::tree::Node;
 use crate::error::Result;
 use crate::local::{Point, Restricted};
+use crate::verify::LowerBound;
 
 impl Bounder<'_> {
     /// Bounds the whole model, and keeps the perspective terms if they close enough of the gap to pay for themselves.
@@ -17,19 +18,21 @@ impl Bounder<'_> {
             .filter(|&group| context.counts.matters(group));
         let (decisions, tolls) =
             (forced.map(|group| (group as u32, true)).collect(), vec![0.0; context.counts.limits.len()]);
-        let mut plain = Node { bound: f64::NEG_INFINITY, decisions, point: start.clone(), tolls };
+        let mut plain = Node { bound: LowerBound::NONE, decisions, point: start.clone(), tolls };
         self.decide(&plain);
         let mut strong = plain.clone();
-        let mut splitter = restricted.whole_hessian.as_deref().and_then(Splitter::new);
+        let mut splitter =
+            restricted.whole_hessian.as_deref().filter(|_| !context.watch.should_stop()).and_then(Splitter::new);
         self.uses_perspective = true;
         self.strengthen(restricted, &mut strong, splitter.as_mut(), cutoff)?;
-        if strong.bound >= cutoff || context.optional.len() > 500 && self.relaxation.is_curved {
+        if strong.reaches(cutoff) || context.optional.len() > 500 && self.relaxation.is_curved {
             return Ok(strong);
         }
         self.uses_perspective = false;
         self.relax(restricted, &mut plain, cutoff, 1)?;
-        let gap = if cutoff.is_finite() { cutoff - plain.bound } else { 0.0 };
-        self.uses_perspective = strong.bound - plain.bound > 0.05 * gap || plain.bound == f64::NEG_INFINITY;
+        let gap = if cutoff.is_finite() { cutoff - plain.bound.value() } else { 0.0 };
+        self.uses_perspective =
+            strong.bound.value() - plain.bound.value() > 0.05 * gap || plain.bound == LowerBound::NONE;
         Ok(if self.uses_perspective { strong } else { Node { bound: plain.bound.max(strong.bound), ..plain } })
     }
 
@@ -51,15 +54,15 @@ impl Bounder<'_> {
                 |j| if context.is_optional(j) && hessian[j * (n + 1)] > 0.0 { 1.0 / hessian[j * (n + 1)] } else { 0.0 },
             )
             .collect();
-        let (mut weights, mut best) = (uniform.clone(), (f64::NEG_INFINITY, self.ridge.clone()));
+        let (mut weights, mut best) = (uniform.clone(), (LowerBound::NONE, self.ridge.clone()));
         for round in 1..=6 {
             self.ridge = splitter.split(&weights, context.watch);
-            let mut trial = Node { bound: f64::NEG_INFINITY, ..root.clone() };
+            let mut trial = Node { bound: LowerBound::NONE, ..root.clone() };
             self.relax(restricted, &mut trial, cutoff, 20)?;
             if trial.bound > best.0 {
                 (best, *root) = ((trial.bound, self.ridge.clone()), trial.clone());
             }
-            if trial.bound >= cutoff || !splitter.can_repeat() || context.watch.should_stop() {
+            if trial.reaches(cutoff) || !splitter.can_repeat() || context.watch.should_stop() {
                 break;
             }
             // The bound grows with a ridge at the rate x²(1/z − 1)/2, where z is the variable's share of its price.

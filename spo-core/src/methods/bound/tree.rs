@@ -1,13 +1,14 @@
 //! The nodes of the tree, and the order in which they are taken.
 
 use crate::local::Point;
+use crate::verify::LowerBound;
 use std::cmp::Ordering;
 use std::collections::BinaryHeap;
 
 #[derive(Clone)]
 pub(super) struct Node {
     /// No feasible point within the decisions is below this.
-    pub bound: f64,
+    pub bound: LowerBound,
     /// Each group, and whether it is on.
     pub decisions: Vec<(u32, bool)>,
     /// The relaxation's solution, here or at the parent.
@@ -17,6 +18,10 @@ pub(super) struct Node {
 }
 
 impl Node {
+    pub fn reaches(&self, cutoff: f64) -> bool {
+        self.bound.value() >= cutoff
+    }
+
     pub fn bytes(&self) -> usize {
         2 * size_of::<Self>()
             + 8 * (self.decisions.len() + 2 * self.point.values.len() + self.point.multipliers.len() + self.tolls.len())
@@ -49,7 +54,7 @@ impl PartialOrd for Node {
 /// The greatest node has the lowest bound and, among equals, the most decisions.
 impl Ord for Node {
     fn cmp(&self, other: &Self) -> Ordering {
-        other.bound.total_cmp(&self.bound).then(self.decisions.len().cmp(&other.decisions.len()))
+        other.bound.value().total_cmp(&self.bound.value()).then(self.decisions.len().cmp(&other.decisions.len()))
     }
 }
 
@@ -74,7 +79,7 @@ impl Frontier {
         self.dive.pop().or_else(|| self.heap.pop().inspect(|node| self.bytes -= node.bytes()))
     }
 
-    pub fn bound(&self) -> f64 {
-        self.dive.iter().chain(self.heap.peek()).fold(f64::INFINITY, |lowest, node| lowest.min(node.bound))
+    pub fn bound(&self) -> LowerBound {
+        self.dive.iter().chain(self.heap.peek()).fold(LowerBound::EMPTY, |lowest, node| lowest.min(node.bound))
     }
 }

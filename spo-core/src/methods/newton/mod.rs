@@ -10,12 +10,13 @@ mod tests;
 
 pub(crate) use operator::Operator;
 
-use super::{Outcome, interruption};
+use super::interruption;
 use crate::error::{Error, Result};
 use crate::local::{Envelope, Exit, Point, Relaxation, Request, Restricted};
 use crate::progress::Progress;
 use crate::settings::NewtonSettings;
 use crate::solution::Status;
+use crate::verify::{Claim, Ending};
 use step::Newton;
 
 /// Refuses a model outside the paper's form, min f(x) + Σ ρⱼ[xⱼ ≠ 0] under smooth constraints.
@@ -49,7 +50,9 @@ pub(crate) fn surrogate(restricted: &mut Restricted<'_>) -> Result<Point> {
             .for_each(|&j| point.push(j, context.structure.clamp(j, 1.0 / context.optional.len() as f64)));
         exit = relaxation.solve(restricted, &mut point, &context.optional, &request)?;
     }
-    if exit == Exit::Unbounded { Err(restricted.unbounded(&point)) } else { Ok(point) }
+    restricted.refuse_unbounded(exit, &point)?;
+    context.drop_zeros(&mut point);
+    Ok(point)
 }
 
 pub(crate) fn run(
@@ -57,7 +60,7 @@ pub(crate) fn run(
     operator: Operator,
     settings: &NewtonSettings,
     start: Option<Point>,
-) -> Result<Outcome> {
+) -> Result<Claim> {
     let context = restricted.context;
     require_priced_form(context.counts, "the Newton drivers take", "use `Method::Search`")?;
     let start = start.map_or_else(|| surrogate(restricted), Ok)?;
@@ -85,7 +88,12 @@ pub(crate) fn run(
     };
     let supports = [newton.point(settings.zero_threshold), newton.point(f64::MIN_POSITIVE), start];
     let (point, is_iterate) = refit(restricted, supports)?;
-    Ok(Outcome::new(point, if status == Status::Stationary && !is_iterate { Status::Stalled } else { status }, steps))
+    let ending = match status {
+        Status::Stationary if is_iterate => interruption(context).map_or(Ending::Local, Ending::Stopped),
+        Status::Stationary => Ending::Stopped(Status::Stalled),
+        status => Ending::Stopped(status),
+    };
+    Ok(Claim::new(point, ending, steps))
 }
 
 /// Rounding small entries to zero breaks the constraints, so the support is solved once more. If it admits no
@@ -93,9 +101,8 @@ pub(crate) fn run(
 fn refit(restricted: &mut Restricted<'_>, candidates: [Point; 3]) -> Result<(Point, bool)> {
     let mut last = Point::default();
     for (k, mut point) in candidates.into_iter().enumerate() {
-        if restricted.solve(&mut point, &Request::PRECISE)? == Exit::Unbounded {
-            return Err(restricted.unbounded(&point));
-        }
+        let exit = restricted.solve(&mut point, &Request::PRECISE)?;
+        restricted.refuse_unbounded(exit, &point)?;
         if point.is_feasible() {
             return Ok((point, k < 2));
         }

@@ -147,7 +147,7 @@ impl<'n> Newton<'n> {
             .chain(&self.rows)
             .chain([&objective])
             .all(|value| value.is_finite())
-            .then(|| self.context.structure.sign() * objective)
+            .then(|| self.context.shown(objective))
     }
 
     /// The complementarity of a variable's two bounds. Zero as a bound of a priced variable is not among them: T_C

@@ -15,10 +15,15 @@ impl Search<'_> {
     /// Changes below this are rounding error, or the crumbs of a loss that tends to zero.
     pub(super) fn noise(&self, value: f64, is_infeasible: bool) -> f64 {
         let context = self.restricted.context;
+        // A constant that the model has not set apart makes the value large, but not its variation.
+        let size = value.abs().min((value - context.origin_value).abs());
+        let rounding = 8.0 * f64::EPSILON * value.abs() + 1e-27 * context.objective_scale;
         match (is_infeasible, context.objective.is_quadratic()) {
             (true, _) => 1e-7 * value,
-            (false, true) => 1e-12 * value.abs() + 1e-27 * context.objective_scale,
-            (false, false) => 1e-10 * value.abs() + 1e-11 * context.objective_scale,
+            (false, true) => 1e-12 * size + rounding,
+            (false, false) => {
+                1e-10 * size + rounding + f64::from(self.restricted.has_diverged) * 1e-11 * context.objective_scale
+            }
         }
     }
 
@@ -44,9 +49,7 @@ impl Search<'_> {
         let cutoff = rival
             .map_or(f64::INFINITY, |rival| rival.total() - self.tally.price + 4.0 * self.noise(rival.smooth, false));
         let exit = self.restricted.solve(&mut state.point, &Request { cutoff, ..Request::ROUGH })?;
-        if exit == Exit::Unbounded && self.tally.excess() == 0.0 {
-            return Err(self.restricted.unbounded(&state.point));
-        }
+        self.restricted.refuse_unbounded(exit, &state.point)?;
         context.drop_zeros(&mut state.point);
         self.score(state);
         if self.restricted.seems_convex() && exit != Exit::Interrupted {
@@ -268,7 +271,9 @@ impl Search<'_> {
     /// One pass over large data gives four Hessian columns for the price of one, so the likeliest next ones come too.
     fn load_with_runners_up(&mut self, column: usize) {
         self.ranked.clear();
-        if self.restricted.column_cost * self.pool.len() as f64 > 2e5 && self.restricted.column_cost > 200.0 {
+        if self.restricted.context.column_cost * self.pool.len() as f64 > 2e5
+            && self.restricted.context.column_cost > 200.0
+        {
             let open = (0..self.pool.len()).filter(|&c| {
                 c != column && self.tableau.can_add(&self.pool, c) && self.pool.slot(self.pool.variables()[c]).is_none()
             });

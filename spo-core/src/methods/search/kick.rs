@@ -2,9 +2,10 @@
 
 use super::descent::LONGEST_WALK;
 use super::pool::select_best;
-use super::pricing::{best_step, drop_cost};
+use super::pricing::best_step;
 use super::{Score, Search, State};
 use crate::error::Result;
+use crate::local::drop_cost;
 use crate::numeric::{assign, max_abs};
 
 /// A tableau that has had this many updates is built afresh.

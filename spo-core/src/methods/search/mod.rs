@@ -16,12 +16,12 @@ mod wander;
 
 pub(crate) use tally::Tally;
 
-use super::{Outcome, Start, interruption};
+use super::{Start, interruption};
 use crate::error::Result;
-use crate::local::{Exit, Point, Request, Restricted};
+use crate::local::{Point, Request, Restricted};
 use crate::progress::Progress;
 use crate::settings::Effort;
-use crate::solution::Status;
+use crate::verify::{Claim, Ending};
 use kick::{Kick, Prospects};
 use pool::Pool;
 use pricing::{Move, Pricer};
@@ -157,12 +157,10 @@ impl<'a> Search<'a> {
         self.restricted.context.watch.should_stop()
     }
 
-    pub fn run(&mut self, start: Start) -> Result<Outcome> {
+    pub fn run(&mut self, start: Start) -> Result<Claim> {
         let context = self.restricted.context;
-        self.tally.reset(context.always.iter().copied());
-        if self.tally.excess() > 0.0 {
-            let verdict = (true, "a limit is exceeded by the variables that cannot be zero");
-            return Ok(Outcome { verdict, ..Outcome::new(context.origin(), Status::Stalled, 0) });
+        if context.exceeds_limits_always() {
+            return Ok(Claim::new(context.origin(), Ending::Local, 0));
         }
         let (has_start, also_afresh) = (!matches!(start, Start::Afresh), matches!(start, Start::Given(_)));
         self.is_nearby = matches!(start, Start::Nearby(_));
@@ -242,37 +240,26 @@ impl<'a> Search<'a> {
 
     fn report(&self, fraction: Option<f64>) {
         let (context, score) = (self.restricted.context, &self.best.score);
-        let objective = score.is_feasible().then(|| context.structure.sign() * score.total());
+        let objective = score.is_feasible().then(|| context.shown(score.total()));
         context.watch.report(Progress { fraction, ..Progress::new("search", self.moves, objective) });
     }
 
     /// Solves the best support precisely.
-    fn finish(&mut self) -> Result<Outcome> {
+    fn finish(&mut self) -> Result<Claim> {
         let context = self.restricted.context;
         if let Some(status) = interruption(context) {
-            return Ok(Outcome::new(self.best.point.clone(), status, self.moves));
+            return Ok(Claim::new(self.best.point.clone(), Ending::Stopped(status), self.moves));
         }
         let mut point = self.best.point.clone();
         let exit = self.restricted.solve(&mut point, &Request::PRECISE)?;
-        if exit == Exit::Unbounded && self.best.score.excess == 0.0 {
-            return Err(self.restricted.unbounded(&point));
-        }
+        self.restricted.refuse_unbounded(exit, &point)?;
         let is_worse = point.violation > 0.0
             || point.objective
                 > self.best.point.objective + self.noise(point.objective, false) + 1e-7 * point.objective.abs();
         if is_worse && self.best.score.is_feasible() {
             point.clone_from(&self.best.point);
         }
-        let status = if exit == Exit::Converged && !is_worse {
-            Status::Stationary
-        } else {
-            interruption(context).unwrap_or(Status::Stalled)
-        };
-        let mut outcome =
-            Outcome::new(point, status, if context.optional.is_empty() { self.restricted.steps } else { self.moves });
-        if context.optional.is_empty() && status == Status::Stalled {
-            outcome.verdict.1 = "the violation could not be reduced further";
-        }
-        Ok(outcome)
+        let ending = interruption(context).map_or(Ending::Local, Ending::Stopped);
+        Ok(Claim::new(point, ending, if context.optional.is_empty() { self.restricted.steps } else { self.moves }))
     }
 }

@@ -8,8 +8,6 @@ use rustc_hash::FxHashMap;
 
 /// The most entries of cached columns, and of a tableau.
 const MOST_ENTRIES: usize = 1 << 22;
-/// Columns that are computed between two looks at the clock.
-const BATCH: usize = 64;
 
 #[derive(Default)]
 pub(super) struct Pool {
@@ -95,7 +93,7 @@ impl Pool {
         restricted.evaluator.hessian_diagonal(self.positions.members(), &mut self.diagonal);
         self.diagonal.iter_mut().filter(|entry| !entry.is_finite()).for_each(|entry| *entry = 0.0);
         self.jacobian.clear();
-        restricted.work += self.len() as f64 * (3.0 + restricted.column_cost / 6.0);
+        restricted.work += self.len() as f64 * (3.0 + restricted.context.column_cost / 6.0);
     }
 
     /// Computes the rows that are not yet known. Returns false if time ran out.
@@ -105,18 +103,22 @@ impl Pool {
         if self.is_constant && !self.missing.is_empty() {
             restricted.weigh_objective();
         }
-        for batch in self.missing.chunks(BATCH) {
-            let start = self.couplings.len();
-            self.couplings.resize(start + batch.len() * width, 0.0);
-            restricted.evaluator.hessian(self.positions.members(), batch, &mut self.couplings[start..]);
-            self.couplings[start..].iter_mut().for_each(|entry| *entry = if entry.is_finite() { *entry } else { 0.0 });
-            self.slots.extend(batch.iter().copied().zip(self.slots.len()..));
-            restricted.work += 500.0
-                + width as f64
-                    * (restricted.column_cost / 6.0 + batch.len() as f64 * (3.0 + restricted.column_cost / 25.0));
-            if self.missing.len() > BATCH && restricted.context.watch.should_stop() {
+        if !self.missing.is_empty() {
+            let (context, start, count) = (restricted.context, self.couplings.len(), self.missing.len());
+            self.couplings.resize(start + count * width, 0.0);
+            if !context.hessian(
+                restricted.evaluator,
+                self.positions.members(),
+                &self.missing,
+                &mut self.couplings[start..],
+            ) {
+                self.couplings.truncate(start);
                 return false;
             }
+            self.couplings[start..].iter_mut().for_each(|entry| *entry = if entry.is_finite() { *entry } else { 0.0 });
+            self.slots.extend(self.missing.iter().copied().zip(self.slots.len()..));
+            restricted.work +=
+                500.0 + width as f64 * (context.column_cost / 6.0 + count as f64 * (3.0 + context.column_cost / 25.0));
         }
         let known = self.slots.len();
         for id in ids.filter(|&id| id >= n) {
@@ -140,7 +142,7 @@ impl Pool {
     /// How many variables to price, so that one move costs about as much as a few restricted solves.
     fn capacity(restricted: &Restricted<'_>, point: &Point, breadth: f64) -> usize {
         let context = restricted.context;
-        let (support, cost) = (point.variables.len() - context.always.len(), restricted.column_cost);
+        let (support, cost) = (point.variables.len() - context.always.len(), restricted.context.column_cost);
         let affordable = match context.is_quadratic_program() {
             true => (4e6 / (cost + 10.0)).min(4e5 / (support + 10) as f64),
             false => 1.5e5 / (cost + 4.0 * support as f64 + 20.0),
@@ -205,7 +207,7 @@ impl Pool {
         let curvatures = self.curvatures.as_ref().map_or(&[][..], |known| &known.0);
         refill(&mut self.slopes, context.optional.len(), 0.0);
         restricted.evaluator.gradient(&context.optional, &mut self.slopes);
-        restricted.work += context.optional.len() as f64 * (10.0 + restricted.column_cost / 5.0);
+        restricted.work += context.optional.len() as f64 * (10.0 + restricted.context.column_cost / 5.0);
         for j in &point.variables {
             context.optional.binary_search(j).into_iter().for_each(|k| self.slopes[k] = f64::NAN);
         }

@@ -7,6 +7,7 @@
 use super::pool::Pool;
 use super::tableau::{SPANNED, Tableau};
 use super::tally::Tally;
+use crate::local::drop_cost;
 use crate::numeric::assign;
 use crate::numeric::dense::vectorised;
 use crate::problem::Structure;
@@ -86,7 +87,7 @@ pub(super) struct Pricer {
     pub moves: Vec<Move>,
     /// The least that each column costs to enter. Infinite if it may not.
     entry: Vec<f64>,
-    lists: [Shortlist; 3],
+    lists: [Shortlist; 4],
     refitted: Vec<f64>,
     switched: [Vec<usize>; 2],
 }
@@ -94,6 +95,10 @@ pub(super) struct Pricer {
 const ADDS: usize = 0;
 const DROPS: usize = 1;
 const SWAPS: usize = 2;
+const UNSEEN: usize = 3;
+
+/// The size of a change that stands for "not known": it only puts a move first or last.
+const UNPRICED: f64 = 1e100;
 
 /// One round of pricing.
 struct Round<'r, 'a> {
@@ -120,6 +125,7 @@ impl Pricer {
         let ceiling = if excess > 0.0 { f64::INFINITY } else { wanted.ceiling };
         let counts = [wanted.count.div_ceil(2), wanted.count.div_ceil(3), wanted.count];
         self.lists.iter_mut().zip(counts).for_each(|(list, count)| list.reset(count, ceiling));
+        self.lists[UNSEEN].reset(wanted.count, f64::INFINITY);
         assign(&mut self.entry, pool.prices.iter().map(|&price| if tableau.is_infeasible { 0.0 } else { price }));
         let inside = tableau.held.iter().map(|held| &held.0).chain(wanted.frozen).filter_map(|&j| pool.column_of(j));
         inside
@@ -148,7 +154,7 @@ pub(super) fn best_step(slope: f64, curvature: f64, own: f64, [lower, upper]: [f
     if step.is_finite() && slope.is_finite() {
         return (step, step * (slope + 0.5 * curvature * step));
     }
-    (0.0, -1e100 * (slope.abs() + curvature.abs()).min(1e100))
+    (0.0, -UNPRICED * (slope.abs() + curvature.abs()).min(UNPRICED))
 }
 
 impl Round<'_, '_> {
@@ -170,6 +176,39 @@ impl Round<'_, '_> {
         }
         if is_free {
             self.groups();
+        }
+        if is_free && self.excess == 0.0 && self.wanted.count > 1 {
+            self.unpriced_swaps();
+        }
+    }
+
+    /// A column that the support seems to span, and that yet has a slope, differs from it by less than the tableau can
+    /// see. Its swaps for the cheapest variables go last, for a restricted solve to price.
+    fn unpriced_swaps(&mut self) {
+        let (tableau, pool) = (self.tableau, self.pool);
+        let is_unpriced = |&column: &usize| {
+            let noise = SPANNED * pool.diagonal[column].abs();
+            tableau.curvatures[column].abs() <= noise
+                && self.pricer.entry[column].is_finite()
+                && tableau.slopes[column].powi(2) > SPANNED * noise * tableau.value.abs()
+        };
+        let steepness = |column: usize| tableau.slopes[column].powi(2) / pool.diagonal[column].abs();
+        let columns = (0..pool.len()).filter(is_unpriced).filter(|&column| pool.diagonal[column] > 0.0);
+        let Some(column) = columns.max_by(|&a, &b| steepness(a).total_cmp(&steepness(b))) else { return };
+        for (r, basic) in tableau.basis.iter().enumerate() {
+            let Some(own) = basic.column else { continue };
+            let swap = Move {
+                change: UNPRICED * (1.0 + drop_cost(basic.level, tableau.row(r)[own].max(0.0)) / tableau.value.abs()),
+                leaving: Some(Leaving::Basic(r)),
+                entering: Some(Entering::Column(column, 0.0)),
+            };
+            let is_allowed = self.tally.probe(&[basic.id], &pool.variables()[column..=column], Tally::excess) == 0.0;
+            if is_allowed
+                && !self.wanted.frozen.contains(&basic.id)
+                && swap.change < self.pricer.lists[UNSEEN].threshold
+            {
+                self.pricer.lists[UNSEEN].offer(swap);
+            }
         }
     }
 
@@ -349,11 +388,6 @@ impl Round<'_, '_> {
             0.0
         }
     }
-}
-
-/// x²/2k. It stays finite for a pinned variable, which must be droppable when a limit is exceeded.
-pub(super) fn drop_cost(x: f64, freedom: f64) -> f64 {
-    if x == 0.0 { 0.0 } else { (0.5 * x / freedom * x).min(1e300) }
 }
 
 /// Whether a swap's change plus `entry` is below `threshold`, without a division.

@@ -79,7 +79,9 @@ impl Tableau {
             self.entries.iter_mut().skip(column).step_by(width).for_each(|entry| *entry = 0.0);
             self.entries[r * width + column] = 1.0;
         }
-        restricted.subproblem.solve_basis(&mut self.entries, width);
+        if !restricted.subproblem.solve_many(context, &mut self.entries, width) {
+            return Ok(false);
+        }
         self.curvatures.clone_from(&pool.diagonal);
         vectorised(
             #[inline(always)]
@@ -94,8 +96,8 @@ impl Tableau {
             },
         );
         let size = self.basis.len() as f64;
-        restricted.work +=
-            1000.0 + width as f64 * (5.0 + restricted.column_cost / 6.0 + size * (1.5 + size.min(300.0) / 12.0));
+        restricted.work += 1000.0
+            + width as f64 * (5.0 + restricted.context.column_cost / 6.0 + size * (1.5 + size.min(300.0) / 12.0));
         Ok(true)
     }
 

@@ -118,6 +118,9 @@ impl Watch {
     }
 }
 
+#[cfg(test)]
+mod tests;
+
 /// Prints a line to standard error whenever the objective or the bound has moved.
 pub(crate) fn log() -> Observer {
     let last = Mutex::new(None);

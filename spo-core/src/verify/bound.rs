@@ -1,0 +1,224 @@
+//! Lower bounds from a dual point, with rounding accounted for.
+//!
+//! Write the objective as f̃(x) + ½ Σ dⱼxⱼ², with f̃ convex. The Lagrangian of f̃ lies above its tangent at *any* point,
+//! for any multipliers of the right sign. What is left is a sum of problems in one variable, each solved exactly. So the
+//! bound holds however roughly the relaxation was solved.
+//!
+//! A variable with no ridge and no bound has no such minimum unless its slope is zero. Its slope must then be rounding
+//! error, and the Newton decrement of the point is taken off the bound, several times over.
+
+use super::Measured;
+use super::rounding::{SLOPE_NOISE, SlopeTerms, VANISHED, energy, error_at, is_blurred, resolution, value_error};
+use crate::local::{Context, Point};
+use crate::problem::{Evaluator, Structure};
+
+/// The margins for rounding leave no room for a smaller relative gap.
+pub(crate) const LEAST_GAP: f64 = 1e-9;
+/// A quadratic gains half its decrement. A tail such as that of 1/x gains twice it, and this allows for worse.
+const DECREMENTS: f64 = 10.0;
+/// A decrement says what is left to gain only once it is below this share of the value.
+const CONVERGED: f64 = 1e-6;
+/// Multipliers come from a solve with the active rows, and may be off by this share.
+const MULTIPLIER_NOISE: f64 = 1e-11;
+/// The factor has examined the variables of the point itself, so their slopes may be this many times noisier.
+const FACTORED_LENIENCE: f64 = 64.0;
+
+/// A number that no feasible point of some set of supports is below. Only a [`Tangent`] makes a finite one.
+#[derive(Debug, Clone, Copy, PartialEq, PartialOrd)]
+pub(crate) struct LowerBound(f64);
+
+impl LowerBound {
+    /// Nothing is proved.
+    pub const NONE: Self = Self(f64::NEG_INFINITY);
+    /// That of a set without any support.
+    pub const EMPTY: Self = Self(f64::INFINITY);
+
+    pub fn value(self) -> f64 {
+        self.0
+    }
+
+    /// The better of two bounds on one set.
+    pub fn max(self, other: Self) -> Self {
+        Self(self.0.max(other.0))
+    }
+
+    /// The bound on the union of two sets.
+    pub fn min(self, other: Self) -> Self {
+        Self(self.0.min(other.0))
+    }
+
+    /// With terms that every support of the set must pay, or may gain.
+    pub fn plus(self, terms: impl IntoIterator<Item = f64>) -> Self {
+        let (sum, size) =
+            terms.into_iter().fold((0.0, self.0.abs()), |(sum, size), term| (sum + term, size + term.abs()));
+        Self(self.0 + sum - SLOPE_NOISE * size)
+    }
+}
+
+/// A point with multipliers, at which the evaluator stands. At an infeasible one, the function is the violation.
+pub(crate) struct DualPoint<'d> {
+    pub point: &'d Point,
+    /// The smooth objective there.
+    pub value: f64,
+    /// The variables that may be nonzero, and the Lagrangian's gradient on them.
+    pub allowed: &'d [usize],
+    pub gradient: &'d [f64],
+    /// For every variable, its d above.
+    pub ridge: &'d [f64],
+    /// gᵀK⁻¹g on the point's variables, if a factor can tell.
+    pub decrement: Option<f64>,
+}
+
+/// No feasible point is below `base` plus one change for each allowed variable.
+pub(crate) struct Tangent {
+    pub base: LowerBound,
+    pub changes: Vec<Change>,
+}
+
+/// The least that a variable adds to a tangent.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Change {
+    /// Infinite if its bounds exclude zero.
+    pub at_zero: f64,
+    pub at_best: f64,
+}
+
+impl Change {
+    /// What it gains by being allowed to be nonzero.
+    pub fn gain(self) -> f64 {
+        self.at_zero - self.at_best
+    }
+}
+
+impl Tangent {
+    /// The bound if being nonzero costs nothing.
+    pub fn smooth_bound(&self) -> LowerBound {
+        self.base.plus(self.changes.iter().map(|change| change.at_best))
+    }
+}
+
+/// One allowed variable.
+struct Entry {
+    j: usize,
+    x: f64,
+    gradient: f64,
+    is_in_point: bool,
+}
+
+impl Entry {
+    /// With its slope off by `tilt`.
+    fn change(&self, structure: &Structure, ridge: f64, tilt: f64) -> Change {
+        let (&Self { j, x, .. }, slope) = (self, self.gradient + tilt);
+        let best = if slope == 0.0 { x } else { structure.clamp(j, x - slope / ridge) };
+        let change_to = |target: f64| match target - x {
+            step if step.is_infinite() => f64::NEG_INFINITY,
+            step => step * (slope + 0.5 * ridge * step),
+        };
+        let at_zero = if structure.nearest_zero(j) == 0.0 { change_to(0.0) } else { f64::INFINITY };
+        Change { at_zero, at_best: change_to(best) }
+    }
+}
+
+impl DualPoint<'_> {
+    fn is_violation(&self) -> bool {
+        self.point.violation > 0.0
+    }
+
+    /// Whether the multipliers prove that no point on the allowed variables meets the rows: Farkas's lemma.
+    pub fn proves_infeasible(&self, context: &Context<'_>, evaluator: &mut dyn Evaluator) -> bool {
+        let tangent = self.is_violation().then(|| self.tangent(context, evaluator)).flatten();
+        tangent.is_some_and(|tangent| tangent.smooth_bound().0 > 0.0)
+    }
+
+    /// `None` if some variable has no minimum, or a multiplier has the wrong sign.
+    pub fn tangent(&self, context: &Context<'_>, evaluator: &mut dyn Evaluator) -> Option<Tangent> {
+        let (structure, point) = (context.structure, self.point);
+        let (value, mut terms) = self.lagrangian(context, evaluator.constraints());
+        let places = point.places();
+        let entry = |(&j, &gradient): (&usize, &f64)| {
+            let place = places.get(&j);
+            Entry { j, gradient, x: place.map_or(0.0, |&k| point.values[k]), is_in_point: place.is_some() }
+        };
+        let entries: Vec<Entry> = self.allowed.iter().zip(self.gradient).map(entry).collect();
+        let ridge = |j: usize| if self.is_violation() { 0.0 } else { self.ridge[j].max(0.0) };
+        let change = |entry: &Entry, tilt: f64| entry.change(structure, ridge(entry.j), tilt);
+        let is_examined = |entry: &Entry| entry.is_in_point || !change(entry, 0.0).at_best.is_finite();
+        let examined: Vec<(usize, &Entry)> = entries.iter().enumerate().filter(|entry| is_examined(entry.1)).collect();
+        let (on, x): (Vec<usize>, Vec<f64>) = examined.iter().map(|(_, entry)| (entry.j, entry.x)).unzip();
+        let sizes = SlopeTerms::new(context, evaluator, point, &on);
+        let (whole_energy, decrement) = (energy(&sizes.bends, &x), self.trusted_decrement(context, value));
+        if !self.is_violation() && is_blurred(context, evaluator, point, self.value, whole_energy) {
+            return None;
+        }
+        let blur = SLOPE_NOISE * (whole_energy + value.abs().sqrt());
+
+        // Newton's step would level some variables, and tilt the slope of each variable of the point by at most this.
+        let step = 2.0 * decrement.unwrap_or(0.0).sqrt();
+        let tilt = |e: usize| if examined[e].1.is_in_point { step * sizes.bends[e].sqrt() } else { 0.0 };
+        let is_levelled = |e: usize| {
+            let entry = examined[e].1;
+            let blur = if entry.is_in_point { FACTORED_LENIENCE * blur + step } else { blur };
+            let noise = MULTIPLIER_NOISE * sizes.pulls[e] + sizes.noise(e, blur);
+            // A ridge gives the tangent a minimum of its own, unless it is so faint that noise moves that far.
+            let has_ridge = noise * noise < SLOPE_NOISE * value.abs() * ridge(entry.j);
+            decrement.is_some() && entry.gradient.abs() <= noise && !has_ridge
+        };
+        let takes_step = (0..examined.len()).any(is_levelled);
+        let mut changes: Vec<Change> = entries.iter().map(|entry| change(entry, 0.0)).collect();
+        for (e, &(k, entry)) in examined.iter().enumerate() {
+            terms += entry.x.abs() * (entry.gradient.abs() + sizes.pulls[e]);
+            if takes_step {
+                let [low, high] = [-tilt(e), tilt(e)].map(|tilt| change(entry, tilt));
+                let at_zero =
+                    if low.at_zero == f64::INFINITY || !is_levelled(e) { low.at_zero.min(high.at_zero) } else { 0.0 };
+                changes[k] =
+                    Change { at_zero, at_best: if is_levelled(e) { 0.0 } else { low.at_best.min(high.at_best) } };
+            }
+        }
+        let unconverged = decrement.filter(|_| takes_step).map_or(0.0, |decrement| DECREMENTS * decrement);
+        let base = value - unconverged - value_error(evaluator, value, terms + whole_energy.powi(2));
+        let is_finite =
+            base.is_finite() && changes.iter().all(|change| change.at_best.is_finite() && !change.at_zero.is_nan());
+        is_finite.then_some(Tangent { base: LowerBound(base), changes })
+    }
+
+    /// The function's value, and the size of the rows' terms in it.
+    fn lagrangian(&self, context: &Context<'_>, rows: &[f64]) -> (f64, f64) {
+        let (structure, mut terms) = (context.structure, 0.0);
+        let mut value = if self.is_violation() { -context.violation(rows) } else { self.value };
+        for (i, (&multiplier, &row)) in
+            self.point.multipliers.iter().zip(rows).enumerate().filter(|entry| *entry.1.0 != 0.0)
+        {
+            // A multiplier of the wrong sign meets an infinite bound here, and the result is then discarded.
+            let bound = if multiplier > 0.0 { structure.row_upper[i] } else { structure.row_lower[i] };
+            value += multiplier * (row - bound);
+            terms += (multiplier * row).abs();
+        }
+        (value, terms)
+    }
+
+    fn trusted_decrement(&self, context: &Context<'_>, value: f64) -> Option<f64> {
+        let is_exact = context.is_quadratic_program() && !self.is_violation();
+        let vanished = if self.is_violation() { 0.0 } else { VANISHED * context.objective_scale };
+        self.decrement.filter(|&decrement| is_exact || decrement <= CONVERGED * value.abs() + vanished)
+    }
+}
+
+/// The bound to report beside a feasible point, and whether it closes the gap. `None` if the point refutes it.
+pub(super) fn judge(
+    context: &Context<'_>,
+    evaluator: &mut dyn Evaluator,
+    point: &Point,
+    measured: &Measured,
+    bound: LowerBound,
+    gap: f64,
+) -> Option<(f64, bool)> {
+    let total = measured.smooth + measured.price;
+    // Bounds are for points that meet the rows exactly. This one may gain a little from their tolerance.
+    let rows = measured.rows.iter().zip(&point.multipliers).enumerate();
+    let gained: f64 = rows.map(|(i, (&row, multiplier))| (multiplier * context.excess(i, row)).abs()).sum();
+    let bound = bound.0 - gained - error_at(evaluator, point).1;
+    let (distance, size, zero) = (total - bound, context.shown(total).abs(), resolution(context, evaluator, point));
+    let least_gap = gap.max(LEAST_GAP);
+    (distance >= 0.0).then_some((bound, distance <= least_gap * size || size <= zero && distance <= 2.0 * zero))
+}

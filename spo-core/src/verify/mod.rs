@@ -1,0 +1,115 @@
+//! The one place that grants a status, a bound or a proof.
+//!
+//! A method only makes a [`Claim`]. What the user is told follows from the model's own values and derivatives at the
+//! claimed point: residuals for `Stationary`, a ray for `Unbounded`, and a dual point for every bound.
+
+mod bound;
+mod feasibility;
+mod ray;
+mod rounding;
+mod stationarity;
+
+pub(crate) use bound::{DualPoint, LEAST_GAP, LowerBound};
+pub(crate) use feasibility::{Measured, TOLERANCE, row_holds, row_scales};
+pub(crate) use ray::{Escape, is_unbounded, keeps_falling, unbounded};
+pub(crate) use rounding::{OUTGROWN, is_blurred, resolution};
+pub(crate) use stationarity::Residuals;
+
+use crate::error::Result;
+use crate::local::{Context, Point};
+use crate::problem::Evaluator;
+use crate::solution::{Details, Solution, Status, Warning};
+use std::sync::Arc;
+
+/// What a method believes of its last point.
+pub(crate) struct Claim {
+    pub point: Point,
+    pub ending: Ending,
+    pub iterations: usize,
+    /// A direction from the point along which the objective may keep falling by ever less.
+    pub drift: Option<Vec<f64>>,
+}
+
+/// Why a method stopped.
+#[derive(Clone, Copy)]
+pub(crate) enum Ending {
+    /// It can do no better on this support. The residuals decide between `Stationary` and `Stalled`.
+    Local,
+    /// For a reason that claims nothing of the point.
+    Stopped(Status),
+    /// Branch and bound has covered every support with a bound, the least of which this is.
+    Bounded { bound: LowerBound, gap: f64, interruption: Option<Status> },
+}
+
+impl Claim {
+    pub fn new(point: Point, ending: Ending, iterations: usize) -> Self {
+        Self { point, ending, iterations, drift: None }
+    }
+}
+
+impl Ending {
+    /// If the point turns out infeasible: whether the model is proved to be, and why the method looked no further.
+    fn verdict(self, context: &Context<'_>) -> (bool, &'static str) {
+        match self {
+            _ if context.exceeds_limits_always() => (true, "a limit is exceeded by the variables that cannot be zero"),
+            Self::Bounded { bound, .. } if bound.value() == f64::INFINITY => {
+                (true, "branch and bound has ruled out every support")
+            }
+            Self::Stopped(status) | Self::Bounded { interruption: Some(status), .. } if status == Status::TimeLimit => {
+                (false, "the time ran out")
+            }
+            Self::Stopped(Status::Cancelled) | Self::Bounded { interruption: Some(_), .. } => {
+                (false, "the solve was cancelled")
+            }
+            _ if context.optional.is_empty() => (false, "the violation could not be reduced further"),
+            _ => (false, "no support that was tried admits one"),
+        }
+    }
+}
+
+/// The one way from a claim to a [`Solution`].
+pub(crate) fn conclude(context: &Context<'_>, evaluator: &mut dyn Evaluator, claim: Claim) -> Result<Solution> {
+    let (structure, Claim { mut point, ending, iterations, drift }) = (context.structure, claim);
+    let growing = ray::diverging_variable(context, evaluator, &point, drift.as_deref());
+    let mut warnings: Vec<Warning> =
+        growing.map(|j| Warning::Diverging { variable: structure.variable_name(j) }).into_iter().collect();
+    context.drop_zeros(&mut point);
+    // In this order, sums round as they do when the user evaluates the model at the answer.
+    point.sort();
+    point.multipliers.iter_mut().filter(|multiplier| !multiplier.is_finite()).for_each(|multiplier| *multiplier = 0.0);
+    let measured = Measured::new(context, evaluator, &point);
+    measured.check(context, &point, ending.verdict(context))?;
+    let (status, bound) = match ending {
+        Ending::Stopped(status) => (status, None),
+        Ending::Local => {
+            let is_stationary = Residuals::new(context, evaluator, &point, &measured, growing.is_some()).are_small();
+            (if is_stationary { Status::Stationary } else { Status::Stalled }, None)
+        }
+        Ending::Bounded { bound, gap, interruption } => {
+            let judged = bound::judge(context, evaluator, &point, &measured, bound, gap);
+            warnings.extend(judged.is_none().then_some(Warning::BoundRefuted));
+            let is_optimal = judged.is_some_and(|judged| judged.1);
+            let bound = judged.map(|judged| context.shown(judged.0)).filter(|bound| bound.is_finite());
+            (if is_optimal { Status::Optimal } else { interruption.unwrap_or(Status::Stalled) }, bound)
+        }
+    };
+    let is_mentioned = |&j: &usize| context.counts.groups_of(j).any(|group| context.counts.mentioned[group]);
+    Ok(Solution {
+        x: point.dense(structure.variable_count()),
+        objective: context.shown(measured.smooth + measured.price),
+        iterations,
+        status,
+        lower_bound: bound.filter(|_| !structure.maximize),
+        upper_bound: bound.filter(|_| structure.maximize),
+        warnings,
+        details: Details {
+            smooth: context.shown(measured.smooth),
+            maximize: structure.maximize,
+            support: point.nonzeros().filter(is_mentioned).collect(),
+            multipliers: point.multipliers,
+            variables: structure.variables.clone(),
+            rows: structure.rows.clone(),
+            labels: Arc::default(),
+        },
+    })
+}
