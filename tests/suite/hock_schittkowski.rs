@@ -178,7 +178,7 @@ problems! {
 }
 
 #[test]
-fn nearly_all_reach_the_published_value() {
+fn all_reach_the_published_value() {
     let mut missed = Vec::new();
     for (name, problem, start, optimum) in problems() {
         let solution = Solver::new().start(start).solve(&*problem).unwrap_or_else(|error| panic!("{name}: {error}"));
@@ -189,6 +189,5 @@ fn nearly_all_reach_the_published_value() {
             missed.push((name, solution.objective, solution.status, solution.iterations));
         }
     }
-    println!("missed {} of {}: {missed:?}", missed.len(), problems().len());
-    assert!(missed.len() <= 2);
+    assert!(missed.is_empty(), "these were missed: {missed:?}");
 }

@@ -45,6 +45,9 @@ models! {
     Roszman for "Roszman1": (b, x, z) (b[0] - b[1] * x - atan(b[2] / (x - b[3])) / pi)
 }
 
+/// The runs that do not reach the certified parameters, by file and start. This one ends `Stalled` in a flat valley.
+const KNOWN_MISSES: [(&str, usize); 1] = [("MGH10", 1)];
+
 fn numbers(line: &str) -> Vec<f64> {
     line.split_whitespace().map(|token| token.parse().unwrap()).collect()
 }
@@ -60,7 +63,7 @@ fn is_stationary(problem: &dyn Problem, x: &DVector<f64>) -> bool {
 
 #[test]
 #[ignore = "needs SPO_DATA"]
-fn nearly_all_runs_reach_the_certified_parameters() {
+fn all_runs_but_the_known_misses_reach_the_certified_parameters() {
     let (mut runs, mut missed) = (0, Vec::new());
     for path in public_data("nist").read_dir().unwrap().map(|entry| entry.unwrap().path()) {
         let (name, text) = (path.file_stem().unwrap().to_str().unwrap(), std::fs::read_to_string(&path).unwrap());
@@ -98,6 +101,6 @@ fn nearly_all_runs_reach_the_certified_parameters() {
             runs += 1;
         }
     }
-    println!("missed {} of {runs}: {missed:?}", missed.len());
-    assert!(runs == 54 && missed.len() <= 4);
+    missed.retain(|miss| !KNOWN_MISSES.contains(&(&miss.0, miss.1)));
+    assert!(runs == 54 && missed.is_empty(), "of {runs} runs, these were missed: {missed:?}");
 }
