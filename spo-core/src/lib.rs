@@ -49,6 +49,7 @@ mod methods;
 mod numeric;
 #[cfg(feature = "plot")]
 pub mod plot;
+mod presolve;
 mod problem;
 mod progress;
 pub mod reformulation;

@@ -5,6 +5,7 @@ use crate::local::{Context, Restricted};
 use crate::methods::newton::{self, Operator};
 use crate::methods::search::{Memory, Search};
 use crate::methods::{Start, bound, interruption};
+use crate::presolve::Presolved;
 use crate::problem::Problem;
 use crate::progress::{self, Control, Observer, Progress, Watch};
 use crate::settings::{Effort, Method, NewtonSettings, require_nonnegative};
@@ -212,6 +213,39 @@ impl Solver {
         }
     }
 
+    /// The search, on the presolved model if there is one.
+    fn search<'a>(
+        &self,
+        mut restricted: Restricted<'a>,
+        mut start: Start,
+        mut memory: Memory,
+    ) -> Result<(Claim, Restricted<'a>, Memory)> {
+        let context = restricted.context;
+        restricted.unsettle();
+        if let Some(presolved) = Presolved::new(context, restricted.evaluator) {
+            let (model, mut evaluator) = (&presolved.model, presolved.model.evaluator());
+            let reduced =
+                Context::new(model, &model.structure().counts, context.watch, context.memory_limit, &mut *evaluator)?;
+            let mut search = Search::new(Restricted::new(&reduced, &mut *evaluator), self.effort, self.seed, memory);
+            let found = search.run(start.clone().map(|point| presolved.reduce(&reduced, &point)));
+            memory = search.into_parts().1;
+            match found.map(|claim| Claim { point: presolved.restore(context, &claim.point), ..claim }) {
+                Ok(claim) if verify::carries_over(context, restricted.evaluator, &claim) => {
+                    return Ok((claim, restricted, memory));
+                }
+                // The user's model has the last word, and its own variables belong in an error.
+                Ok(claim) => start = Start::Nearby(claim.point),
+                Err(Error::Unbounded { .. }) => {}
+                Err(error) => return Err(error),
+            }
+            let mut search = Search::new(restricted, self.effort, self.seed, Memory::default());
+            return Ok((search.run(start)?, search.into_parts().0, memory));
+        }
+        let mut search = Search::new(restricted, self.effort, self.seed, memory);
+        let (found, (restricted, memory)) = (search.run(start)?, search.into_parts());
+        Ok((found, restricted, memory))
+    }
+
     /// Runs the method, and checks its answer.
     pub(crate) fn run(
         &self,
@@ -232,9 +266,8 @@ impl Solver {
                 .then(|| bound::Convexity::establish(&mut restricted, self.assume_convex))
                 .transpose()?
                 .flatten();
-            let mut search = Search::new(restricted, self.effort, self.seed, memory);
-            let found = search.run(start)?;
-            (restricted, memory) = search.into_parts();
+            let found;
+            (found, restricted, memory) = self.search(restricted, start, memory)?;
             match convexity {
                 Some(convexity) => bound::run(&mut restricted, convexity, found, self.gap.unwrap_or(DEFAULT_GAP))?,
                 None => found,

@@ -102,7 +102,8 @@ impl<'a> Context<'a> {
             self.is_homogeneous = rows.map(|((c, lower), upper)| c == lower || c == upper).collect();
         }
         let origin = self.origin();
-        let objective = evaluator.move_to(&origin.variables, &origin.values);
+        let objective =
+            evaluator.move_to(&origin.variables, &origin.values) + self.corner_cost(evaluator.constraints());
         self.origin_value = objective;
         self.objective_scale = if objective.is_finite() { objective.abs() } else { 0.0 };
         if structure.constraint_count() > 0 {
@@ -113,7 +114,7 @@ impl<'a> Context<'a> {
     /// Gives each row of the equilibrated Jacobian unit size. A row that is flat here is measured by its violation.
     fn weigh_rows(&mut self, evaluator: &mut dyn Evaluator, at_zero: &[f64]) {
         let (mut jacobian, structure) = (SparseColumns::default(), self.structure);
-        let variables = [&self.always[..], &self.optional].concat();
+        let variables = self.variables();
         let reaches = self.reaches(evaluator, &variables);
         evaluator.jacobian(&variables, &mut jacobian);
         let rows = || evaluator.constraints().iter().copied().enumerate();
@@ -188,6 +189,11 @@ impl<'a> Context<'a> {
         !self.counts.admits(&self.counts.charge(self.always.iter().copied()).1)
     }
 
+    /// Every variable that is not fixed at zero.
+    pub fn variables(&self) -> Vec<usize> {
+        [&self.always[..], &self.optional].concat()
+    }
+
     /// The empty support, with each remaining variable as near zero as its bounds allow.
     pub fn origin(&self) -> Point {
         let values = self.always.iter().map(|&j| self.structure.nearest_zero(j)).collect();
@@ -223,7 +229,34 @@ impl<'a> Context<'a> {
     /// How far a row's value lies beyond its bounds, with a sign.
     #[inline]
     pub fn excess(&self, row: usize, value: f64) -> f64 {
-        excess(value, self.structure.row_lower[row], self.structure.row_upper[row])
+        let [lower, upper] = self.hard_bounds(row);
+        excess(value, lower, upper)
+    }
+
+    /// The bounds of a row that may not be crossed at any price.
+    #[inline]
+    pub fn hard_bounds(&self, row: usize) -> [f64; 2] {
+        let (structure, hard) = (self.structure, [f64::INFINITY; 2]);
+        let [below, above] = structure.row_slopes.get(row).unwrap_or(&hard).map(f64::is_infinite);
+        [
+            if below { structure.row_lower[row] } else { f64::NEG_INFINITY },
+            if above { structure.row_upper[row] } else { f64::INFINITY },
+        ]
+    }
+
+    pub fn has_corners(&self) -> bool {
+        !self.structure.row_slopes.is_empty()
+    }
+
+    /// What the elastic rows add to the objective at these values.
+    pub fn corner_cost(&self, rows: &[f64]) -> f64 {
+        let structure = self.structure;
+        let bounds = structure.row_lower.iter().zip(&structure.row_upper);
+        let cost = |((slopes, (&lower, &upper)), &value): ((&[f64; 2], (&f64, &f64)), &f64)| {
+            let [below, above] = slopes.map(|slope| if slope.is_finite() { slope } else { 0.0 });
+            below * (lower - value).max(0.0) + above * (value - upper).max(0.0)
+        };
+        structure.row_slopes.iter().zip(bounds).zip(rows).map(cost).sum()
     }
 
     /// Half the sum of the weighted squared violations.

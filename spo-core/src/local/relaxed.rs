@@ -35,11 +35,6 @@ impl Envelope {
         Self { slope, ridge: 0.0, knee: f64::INFINITY }
     }
 
-    /// `weight`·x²/2, with no kink.
-    pub fn square(weight: f64) -> Self {
-        Self { slope: 0.0, ridge: -weight, knee: f64::INFINITY }
-    }
-
     /// `reach` is how far the variable's bound lies on this side.
     pub fn perspective(price: f64, ridge: f64, reach: f64) -> Self {
         let knee = (2.0 * price / ridge).sqrt();

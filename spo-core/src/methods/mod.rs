@@ -8,6 +8,7 @@ use crate::local::{Context, Point};
 use crate::solution::Status;
 
 /// Where a method begins.
+#[derive(Clone)]
 pub(crate) enum Start {
     Afresh,
     /// The user's point. The search also begins afresh, and keeps the better.
@@ -19,6 +20,15 @@ pub(crate) enum Start {
 }
 
 impl Start {
+    pub fn map(self, convert: impl FnOnce(Point) -> Point) -> Self {
+        match self {
+            Self::Afresh => Self::Afresh,
+            Self::Given(point) => Self::Given(convert(point)),
+            Self::Warm(point) => Self::Warm(convert(point)),
+            Self::Nearby(point) => Self::Nearby(convert(point)),
+        }
+    }
+
     pub fn into_point(self) -> Option<Point> {
         match self {
             Self::Afresh => None,

@@ -52,3 +52,12 @@ pub(crate) fn max_abs(values: &[f64]) -> f64 {
 pub(crate) fn excess(value: f64, lower: f64, upper: f64) -> f64 {
     value - value.clamp(lower, upper)
 }
+
+/// The `count` highest scores, in no order. Ties go to the lower index, so that the choice repeats.
+pub(crate) fn select_best(ranked: &mut [(f64, usize)], count: usize) -> &mut [(f64, usize)] {
+    if count < ranked.len() {
+        ranked.select_nth_unstable_by(count, |a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
+    }
+    let count = count.min(ranked.len());
+    &mut ranked[..count]
+}

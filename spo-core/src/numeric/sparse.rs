@@ -22,6 +22,12 @@ impl SparseColumns {
         self.ends.push(self.entries.len());
     }
 
+    /// Appends a column that has no zero.
+    pub(crate) fn push_nonzeros(&mut self, entries: &[(usize, f64)]) {
+        self.entries.extend_from_slice(entries);
+        self.ends.push(self.entries.len());
+    }
+
     /// The nonzero `(row, value)` entries of a column.
     pub fn column(&self, k: usize) -> &[(usize, f64)] {
         &self.entries[if k == 0 { 0 } else { self.ends[k - 1] }..self.ends[k]]

@@ -70,6 +70,18 @@ impl Counts {
         groups
     }
 
+    /// These counts, with the second variable of each pair counted as the first is. It must not be counted already.
+    pub fn with_copies(&self, pairs: impl Iterator<Item = (usize, usize)> + Clone) -> Self {
+        let mut counts = self.clone();
+        pairs
+            .clone()
+            .for_each(|(j, copy)| (counts.prices[copy], counts.mentioned[copy]) = (self.prices[j], self.mentioned[j]));
+        let copied = pairs
+            .flat_map(|(j, copy)| self.weights.column(j).iter().map(move |&(limit, weight)| (limit, copy, weight)));
+        counts.weights.gather(self.prices.len(), self.weights.triplets().chain(copied));
+        counts
+    }
+
     /// The lowest price that is not zero, or zero.
     pub fn least_price(&self) -> f64 {
         self.prices.iter().copied().filter(|&price| price > 0.0).min_by(f64::total_cmp).unwrap_or(0.0)

@@ -61,6 +61,12 @@ pub trait Evaluator: Send {
         false
     }
 
+    /// Whether a variable is known to enter the objective and every constraint only as a constant times itself. Presolve
+    /// looks among such variables for helpers that it can take out.
+    fn is_linear_in(&self, _variable: usize) -> bool {
+        false
+    }
+
     /// Leaves the objective's constant term out of all later values, and returns it. A large constant then costs the
     /// comparison of two supports no digits. Calling it again returns the same.
     fn omit_constant(&mut self) -> f64 {

@@ -63,6 +63,8 @@ pub struct Structure {
     pub(crate) upper: Vec<f64>,
     pub(crate) row_lower: Vec<f64>,
     pub(crate) row_upper: Vec<f64>,
+    /// What each row costs for each unit below and above its bounds. Only presolve makes any, and infinite is hard.
+    pub(crate) row_slopes: Vec<[f64; 2]>,
     pub(crate) counts: Counts,
 }
 
@@ -115,6 +117,11 @@ impl Structure {
     /// The factor that turns the model's objective into one to minimise.
     pub(crate) fn sign(&self) -> f64 {
         if self.maximize { -1.0 } else { 1.0 }
+    }
+
+    /// How many variables are not fixed.
+    pub(crate) fn free_count(&self) -> usize {
+        self.lower.iter().zip(&self.upper).filter(|(lower, upper)| lower < upper).count()
     }
 
     /// The value closest to zero that the bounds of variable `j` allow.

@@ -67,6 +67,15 @@ impl Ending {
     }
 }
 
+/// Whether a claim from the presolved model is all that can be had: it holds in this one, or claims nothing.
+pub(crate) fn carries_over(context: &Context<'_>, evaluator: &mut dyn Evaluator, claim: &Claim) -> bool {
+    if !matches!(claim.ending, Ending::Local) || !claim.point.is_feasible() {
+        return true;
+    }
+    let measured = Measured::new(context, evaluator, &claim.point);
+    measured.meets_rows(context) && Residuals::new(context, evaluator, &claim.point, &measured, false).are_small()
+}
+
 /// The one way from a claim to a [`Solution`].
 pub(crate) fn conclude(context: &Context<'_>, evaluator: &mut dyn Evaluator, claim: Claim) -> Result<Solution> {
     let (structure, Claim { mut point, ending, iterations, drift }) = (context.structure, claim);

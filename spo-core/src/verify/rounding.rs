@@ -150,8 +150,7 @@ pub(crate) fn resolution(context: &Context<'_>, evaluator: &mut dyn Evaluator, p
 /// What the objective could change by if each variable moved as far as one of its rows is large. A tie with this
 /// point has terms of that size.
 fn row_resolution(context: &Context<'_>, evaluator: &mut dyn Evaluator, point: &Point) -> f64 {
-    let (scales, variables) =
-        (Measured::new(context, evaluator, point).scales, [&context.always[..], &context.optional].concat());
+    let (scales, variables) = (Measured::new(context, evaluator, point).scales, context.variables());
     let (mut slopes, mut jacobian) = (vec![0.0; variables.len()], SparseColumns::default());
     evaluator.weigh(1.0, &vec![0.0; scales.len()]);
     evaluator.gradient(&variables, &mut slopes);

@@ -149,6 +149,11 @@ impl Evaluator for PlanEvaluator<'_> {
         self.plan.terms.iter().any(|term| term.kernel.is_square && term.function == self.plan.objective)
     }
 
+    fn is_linear_in(&self, variable: usize) -> bool {
+        let nodes = self.plan.nodes.iter().map(|&node| &self.plan.functions[node].affine);
+        self.plan.terms.iter().flat_map(|term| &term.inputs).chain(nodes).all(|map| map.column_len(variable) == 0)
+    }
+
     fn omit_constant(&mut self) -> f64 {
         self.values.omits_constant = true;
         self.plan.functions[self.plan.objective].affine.offset[0]

@@ -5,11 +5,14 @@ use crate::error::{Error, Result};
 use crate::local::Context;
 use crate::memory;
 use crate::numeric::dense::{Lane, Panel, combine, inner_products};
-use crate::numeric::{meter, refill};
+use crate::numeric::{assign, meter, refill};
 use crate::problem::Evaluator;
+use rustc_hash::FxHashMap;
 
 /// Up to this many variables, it is not worth asking whether the Hessian is sparse.
 const MOST_SURELY_DENSE: usize = 60;
+/// A column that takes fewer multiply-adds is computed again sooner than it is found among the last ones.
+const LEAST_KEPT_WORK: f64 = 2e4;
 
 #[derive(Default)]
 pub(crate) struct Hessian {
@@ -22,20 +25,38 @@ pub(crate) struct Hessian {
     /// What has been added to the model's own diagonal.
     added: Vec<f64>,
     is_zero: bool,
+    /// How many entries the last evaluation asked the model for.
+    pub computed: usize,
+    /// The variables of `dense`, while it is a block of a Hessian that is the same everywhere.
+    known: Vec<usize>,
     strip: Vec<f64>,
 }
 
 impl Hessian {
-    /// Returns false if time ran out first. An entry that is not finite, as for x^1.5 at zero, is taken as zero.
-    pub fn evaluate(&mut self, context: &Context<'_>, evaluator: &mut dyn Evaluator, on: &[usize]) -> Result<bool> {
-        let n = on.len();
-        (self.size, self.is_zero) = (n, context.is_linear_program());
+    /// Of the Lagrangian that the evaluator has, which includes the objective or not. Returns false if time ran out first.
+    ///
+    /// An entry that is not finite, as for x^1.5 at zero, is taken as zero.
+    pub fn evaluate(
+        &mut self,
+        context: &Context<'_>,
+        evaluator: &mut dyn Evaluator,
+        on: &[usize],
+        has_objective: bool,
+    ) -> Result<bool> {
+        let (n, is_zero) = (on.len(), context.has_affine_rows && (context.objective.is_affine() || !has_objective));
+        let is_constant = context.is_quadratic_program() && !is_zero;
+        if is_constant && let Some(is_complete) = self.extend_known(context, evaluator, on)? {
+            return Ok(is_complete);
+        }
+        self.known.clear();
+        (self.size, self.is_zero) = (n, is_zero);
         let budget = (n * n / 10).min(context.memory_limit / 64);
         self.entries.clear();
         self.is_sparse =
             self.is_zero || n > MOST_SURELY_DENSE && evaluator.hessian_entries(on, budget, &mut self.entries);
         refill(&mut self.added, n, 0.0);
         refill(&mut self.diagonal, n, 0.0);
+        self.computed = if self.is_sparse { 2 * self.entries.len() } else { n * n };
         if self.is_sparse {
             self.entries.iter_mut().filter(|entry| !entry.2.is_finite()).for_each(|entry| entry.2 = 0.0);
             self.entries.iter().filter(|entry| entry.0 == entry.1).for_each(|entry| self.diagonal[entry.0] += entry.2);
@@ -59,9 +80,60 @@ impl Hessian {
                 column[..start].iter().enumerate().for_each(|(i, &value)| self.dense[i * n + j] = value);
             }
         }
-        self.dense.iter_mut().for_each(|value| *value = if value.is_finite() { *value } else { 0.0 });
-        self.diagonal.iter_mut().zip(self.dense.iter().step_by(n + 1)).for_each(|(entry, value)| *entry = *value);
+        self.finish_dense(if is_constant { on } else { &[] });
         Ok(true)
+    }
+
+    fn finish_dense(&mut self, known: &[usize]) {
+        self.dense.iter_mut().for_each(|value| *value = if value.is_finite() { *value } else { 0.0 });
+        assign(&mut self.diagonal, self.dense.iter().step_by(self.size + 1).copied());
+        refill(&mut self.added, self.size, 0.0);
+        known.clone_into(&mut self.known);
+    }
+
+    /// Computes only the columns that the last block lacks, if those are few and dear. Returns whether it finished.
+    fn extend_known(
+        &mut self,
+        context: &Context<'_>,
+        evaluator: &mut dyn Evaluator,
+        on: &[usize],
+    ) -> Result<Option<bool>> {
+        let (n, old) = (on.len(), self.known.len());
+        if 2 * old < n
+            || n as f64 * context.column_cost < LEAST_KEPT_WORK
+            || self.added.iter().any(|&added| added != 0.0)
+        {
+            return Ok(None);
+        }
+        let known: FxHashMap<usize, usize> = self.known.drain(..).zip(0..).collect();
+        let places: Vec<Option<usize>> = on.iter().map(|j| known.get(j).copied()).collect();
+        let missing: Vec<usize> = (0..n).filter(|&k| places[k].is_none()).collect();
+        if 2 * missing.len() > n {
+            return Ok(None);
+        }
+        Self::require_dense(n, context.memory_limit)?;
+        let (new, mut columns): (Vec<usize>, _) =
+            (missing.iter().map(|&k| on[k]).collect(), vec![0.0; n * missing.len()]);
+        if !context.hessian(evaluator, on, &new, &mut columns) {
+            return Ok(Some(false));
+        }
+        std::mem::swap(&mut self.dense, &mut self.strip);
+        self.dense.resize(n * n, 0.0);
+        for (column, place) in
+            self.dense.chunks_mut(n).zip(&places).filter_map(|(column, place)| Some((column, (*place)?)))
+        {
+            column
+                .iter_mut()
+                .zip(&places)
+                .for_each(|(entry, row)| *entry = row.map_or(0.0, |row| self.strip[place * old + row]));
+        }
+        for (&k, column) in missing.iter().zip(columns.chunks(n)) {
+            self.dense[k * n..][..n].copy_from_slice(column);
+            self.dense[k..].iter_mut().step_by(n).zip(column).for_each(|(entry, value)| *entry = *value);
+        }
+        (self.size, self.computed) = (n, n * missing.len());
+        self.finish_dense(on);
+        Ok(Some(true))
     }
 
     /// A dense system needs its Hessian and its factors.
@@ -73,6 +145,7 @@ impl Hessian {
     pub fn select(&mut self, whole: &[f64], size: usize, places: impl Iterator<Item = usize> + Clone) {
         self.dense.clear();
         self.diagonal.clear();
+        self.known.clear();
         for j in places.clone() {
             let column = &whole[j * size..][..size];
             self.dense.extend(places.clone().map(|i| column[i]));

@@ -6,6 +6,7 @@
 mod dense;
 mod hessian;
 mod scaling;
+mod smoothing;
 mod soft;
 mod sparse;
 
@@ -14,6 +15,7 @@ pub(crate) use hessian::Hessian;
 use super::Context;
 use crate::error::Result;
 use crate::memory;
+use crate::numeric::factor::prefers_sparse;
 use crate::numeric::sparse::SparseColumns;
 use crate::numeric::{assign, refill};
 use crate::problem::Evaluator;
@@ -22,6 +24,8 @@ use faer::MatMut;
 
 /// Up to this many free variables, a dense factor is cheap whatever the structure, and its method is the surer.
 const MOST_DENSE: usize = 150;
+/// Up to this many constraints, the dense method takes over where the sparse one does not settle.
+const MOST_DENSE_FALLBACK: usize = 2000;
 /// The shift that makes a scaled Hessian definite if it is only singular, and the δ that does the same for the rows.
 const TRACE: f64 = 1e-11;
 /// A larger shift than this answers negative curvature, and not rounding.
@@ -128,6 +132,8 @@ pub(crate) struct Subproblem {
     active_set: ActiveSet,
     inverse: Option<Inverse>,
     condensed: soft::Condensed,
+    /// While corners are smoothed: the rows that stand for them, each with the root of its curvature.
+    band: Vec<(usize, f64)>,
     kkt: sparse::Kkt,
     scratch: Vec<f64>,
 }
@@ -146,6 +152,17 @@ impl Subproblem {
         &self.basis
     }
 
+    /// Whether the last solve was by the sparse method.
+    pub fn is_sparse(&self) -> bool {
+        self.is_sparse
+    }
+
+    /// Whether some equality depends on the others, or is empty, within the support.
+    pub fn has_dependent_rows(&self) -> bool {
+        let rows = self.basis.iter().filter(|&&k| k >= self.variable_count());
+        self.band.is_empty() && rows.into_iter().any(|&k| !self.sides[k].is_active())
+    }
+
     /// Says that the matrices or the damping have changed.
     pub fn invalidate(&mut self) {
         self.is_prepared = false;
@@ -160,6 +177,7 @@ impl Subproblem {
     pub fn solve(&mut self, context: &Context<'_>, mut source: Option<Source<'_>>) -> Result<bool> {
         let mut is_changed = self.shift > 0.0 || !self.is_prepared;
         (self.shift, self.is_solved, self.ray, self.inverse) = (0.0, false, None, None);
+        self.band.clear();
         self.prepare(context)?;
         let mut may_stay = self.is_tolerated;
         let outcome = loop {
@@ -169,7 +187,7 @@ impl Subproblem {
                 assign(&mut self.added, self.damping.iter().zip(shifts).map(|(damping, shift)| damping + shift));
             }
             match self.solve_convex(context, source.as_mut())? {
-                Outcome::Infeasible if std::mem::take(&mut may_stay) => self.admit_point(),
+                Outcome::Infeasible if std::mem::take(&mut may_stay) => self.admit_point(context),
                 Outcome::NotConvex | Outcome::Ray if self.shift < LARGEST_SHIFT => self.raise_shift(context),
                 outcome => break outcome,
             }
@@ -190,12 +208,28 @@ impl Subproblem {
         // At a vertex, no more variables are free than rows are active.
         let free = n.min(m + self.hessian.diagonal.iter().filter(|&&entry| entry != 0.0).count());
         let entries = self.hessian.stored() + 2 * self.jacobian.entries().len();
-        self.is_sparse = free > MOST_DENSE && crate::numeric::factor::prefers_sparse(free + m.min(n), entries);
-        if !self.is_sparse {
-            let needed = 8.0 * n as f64 * (m + 2 * free) as f64;
-            memory::require(needed, context.memory_limit, || format!("a dense Newton system of size {n}"))?;
-            refill(&mut self.dense_jacobian, m * n, 0.0);
-            self.jacobian.triplets().for_each(|(i, k, value)| self.dense_jacobian[k * m + i] = value);
+        let is_sparse = free > MOST_DENSE && !context.has_corners() && prefers_sparse(free + m.min(n), entries);
+        // Exchanging many constraints at once rarely settles on a vertex.
+        self.is_sparse =
+            is_sparse && !(self.hessian.is_zero() && !self.is_soft && self.affords_dense() && self.has_inequalities());
+        if self.is_sparse { Ok(()) } else { self.prepare_dense(context, free) }
+    }
+
+    fn affords_dense(&self) -> bool {
+        self.bounds.len() <= MOST_DENSE_FALLBACK
+    }
+
+    fn has_inequalities(&self) -> bool {
+        self.bounds.iter().any(|&[lower, upper]| lower < upper && (lower.is_finite() || upper.is_finite()))
+    }
+
+    fn prepare_dense(&mut self, context: &Context<'_>, free: usize) -> Result<()> {
+        let (n, m) = (self.variable_count(), self.rows.len());
+        let needed = 8.0 * n as f64 * (m + 2 * free) as f64;
+        memory::require(needed, context.memory_limit, || format!("a dense Newton system of size {n}"))?;
+        refill(&mut self.dense_jacobian, m * n, 0.0);
+        for (k, column) in self.dense_jacobian.chunks_mut(m.max(1)).enumerate() {
+            self.jacobian.column(k).iter().for_each(|&(i, value)| column[i] = value);
         }
         Ok(())
     }
@@ -211,44 +245,56 @@ impl Subproblem {
     }
 
     /// Moves each violated bound of a hard row to the row's value.
-    fn admit_point(&mut self) {
+    fn admit_point(&mut self, context: &Context<'_>) {
         let n = self.variable_count();
-        for (bounds, &value) in self.bounds[n..].iter_mut().zip(&self.rows) {
-            *bounds = if bounds[0] == bounds[1] { [value; 2] } else { [bounds[0].min(value), bounds[1].max(value)] };
+        for (i, (bounds, &value)) in self.bounds[n..].iter_mut().zip(&self.rows).enumerate() {
+            if context.excess(i, value) != 0.0 {
+                *bounds =
+                    if bounds[0] == bounds[1] { [value; 2] } else { [bounds[0].min(value), bounds[1].max(value)] };
+            }
         }
     }
 
     fn solve_convex(&mut self, context: &Context<'_>, mut source: Option<&mut Source<'_>>) -> Result<Outcome> {
         if self.is_sparse {
-            return self.solve_sparse(context);
+            match self.solve_sparse(context)? {
+                Outcome::Unfinished if self.affords_dense() => self.prepare_dense(context, self.variable_count())?,
+                outcome => return Ok(outcome),
+            }
+            (self.is_sparse, self.active_set.is_factored) = (false, false);
         }
         if self.is_soft {
             return self.solve_soft(context, source);
         }
-        if !self.active_set.is_factored {
-            self.guess_sides();
-            self.active_set.sides.clone_from(&self.sides);
+        let mut method = std::mem::take(&mut self.active_set);
+        if !method.is_factored {
+            self.guess_sides(context);
+            method.sides.clone_from(&self.sides);
         }
-        let program = Program {
+        let accurate = &mut |x: &[f64], out: &mut [f64]| self.hessian.multiply(source.as_deref_mut(), x, out);
+        let mut hessian = Operator { formed: &self.hessian, added: &self.added, accurate };
+        let outcome = method.solve(&self.program(context), &mut hessian, context.watch);
+        self.active_set = method;
+        self.take_answer(context, outcome);
+        Ok(outcome)
+    }
+
+    fn program<'p>(&'p self, context: &'p Context<'_>) -> Program<'p> {
+        Program {
             gradient: &self.gradient,
             jacobian: &self.dense_jacobian,
             rows: &self.rows,
             bounds: &self.bounds,
-            slopes: &[],
+            slopes: &context.structure.row_slopes,
             point: &self.point,
             scales: &self.scales,
             weights: &self.weights,
             magnitude: self.hessian.magnitude(&self.point, self.value),
-        };
-        let accurate = &mut |x: &[f64], out: &mut [f64]| self.hessian.multiply(source.as_deref_mut(), x, out);
-        let mut hessian = Operator { formed: &self.hessian, added: &self.added, accurate };
-        let outcome = self.active_set.solve(&program, &mut hessian, context.watch);
-        self.take_answer(outcome);
-        Ok(outcome)
+        }
     }
 
     /// Copies what the dense method has found.
-    fn take_answer(&mut self, outcome: Outcome) {
+    fn take_answer(&mut self, context: &Context<'_>, outcome: Outcome) {
         let (n, found) = (self.variable_count(), &self.active_set);
         if outcome == Outcome::Ray && self.shift == 0.0 {
             self.ray = Some([found.levels[..n].to_vec(), found.direction.clone()]);
@@ -257,13 +303,15 @@ impl Subproblem {
         self.multipliers.clone_from(&found.multipliers);
         self.sides.clone_from(&found.sides);
         // An equality that depends on others within the support still binds the variables outside it.
-        let binds = |k: usize| self.sides[k].is_active() || self.bounds[k][0] == self.bounds[k][1];
+        let binds = |k: usize| {
+            self.sides[k].is_active() || matches!(context.hard_bounds(k - n), [lower, upper] if lower == upper)
+        };
         let is_basic = |&k: &usize| if k < n { self.sides[k] == Side::Free } else { binds(k) };
         assign(&mut self.basis, (0..self.sides.len()).filter(is_basic));
     }
 
     /// Chooses the first working set from the last multipliers.
-    fn guess_sides(&mut self) {
+    fn guess_sides(&mut self, context: &Context<'_>) {
         let n = self.variable_count();
         let variables = (0..n).map(|k| match self.bounds[k] {
             [lower, upper] if lower != 0.0 && upper != 0.0 => Side::Free,
@@ -273,26 +321,37 @@ impl Subproblem {
                 _ => Side::Free,
             },
         });
-        let rows = self.rows.iter().zip(&self.prior).zip(&self.bounds[n..]).map(
-            |((&value, &prior), &[lower, upper])| match () {
+        // A corner is cheap to find again, and a wrong guess of one would throw the start away.
+        let rows = self.rows.iter().zip(&self.prior).enumerate().map(|(i, (&value, &prior))| {
+            let [lower, upper] = if context.has_corners() { context.hard_bounds(i) } else { self.bounds[n + i] };
+            match () {
                 () if lower == upper || prior > 0.0 && upper.is_finite() => Side::Upper,
                 () if prior < 0.0 && lower.is_finite() || value < lower => Side::Lower,
                 () if value > upper => Side::Upper,
                 () => Side::Free,
-            },
-        );
+            }
+        });
         assign(&mut self.sides, variables.chain(rows));
     }
 
     /// δ of a row, by its number among the constraints.
     fn softness(&self, k: usize) -> f64 {
-        (if self.is_soft { 1.0 } else { TRACE }) / self.scales[k] / self.scales[k]
+        match self.band.binary_search_by_key(&k, |row| self.variable_count() + row.0) {
+            Ok(place) => self.band[place].1.powi(-2),
+            Err(_) => (if self.is_soft { 1.0 } else { TRACE }) / self.scales[k] / self.scales[k],
+        }
     }
 
     /// Solves the KKT system for one right-hand side, in the order of the basis.
     pub fn solve_basis(&mut self, rhs: &mut [f64]) {
         let size = rhs.len();
         self.solve_rows(MatMut::from_column_major_slice_mut(rhs, 1, size), true);
+    }
+
+    /// The same without refinement.
+    pub fn solve_roughly(&mut self, rhs: &mut [f64]) {
+        let size = rhs.len();
+        self.solve_rows(MatMut::from_column_major_slice_mut(rhs, 1, size), false);
     }
 
     /// The same for `width` right-hand sides, stored entry by entry of the basis. Returns false if time ran out.
@@ -329,8 +388,10 @@ impl Subproblem {
             let place = self.basis.partition_point(|&other| other < k);
             (place, softness[place])
         };
-        let mut hessian = Operator { formed: &self.hessian, added: &self.added, accurate: &mut |_, _| () };
-        self.active_set.inverse(&mut hessian, free, describe, (soft.collect(), self.is_soft))
+        let is_condensed = self.is_soft || !self.band.is_empty();
+        let formed = if is_condensed { &self.condensed.hessian } else { &self.hessian };
+        let mut hessian = Operator { formed, added: &self.added, accurate: &mut |_, out| out.fill(f64::NAN) };
+        self.active_set.inverse(&mut hessian, free, describe, (soft.collect(), is_condensed))
     }
 
     /// For each variable, its entry on the diagonal of the inverse KKT matrix. `None` if the factor is sparse.

@@ -21,8 +21,17 @@ pub(super) struct Condensed {
     sides: Vec<Side>,
     /// The weighted gradients of those that are not free, a column for each variable.
     normals: Vec<f64>,
-    hessian: Hessian,
+    pub hessian: Hessian,
     gradient: Vec<f64>,
+}
+
+impl Condensed {
+    /// Adds to `base` the squares of some weighted rows of a dense Jacobian.
+    pub fn condense(&mut self, base: &Hessian, jacobian: &[f64], rows: &[(usize, f64)]) {
+        let columns = jacobian.chunks((jacobian.len() / base.diagonal.len().max(1)).max(1));
+        assign(&mut self.normals, columns.flat_map(|column| rows.iter().map(|&(i, weight)| weight * column[i])));
+        self.hessian.set_sum(base, &self.normals);
+    }
 }
 
 impl Subproblem {
@@ -44,7 +53,7 @@ impl Subproblem {
             }
             self.approach(&mut levels);
         }
-        self.take_answer(outcome);
+        self.take_answer(context, outcome);
         self.sides.extend(&self.condensed.sides);
         self.basis.extend((n..levels.len()).filter(|&k| self.sides[k].is_active()));
         for (k, &level) in levels.iter().enumerate().skip(n) {
@@ -57,12 +66,11 @@ impl Subproblem {
     fn condense(&mut self, sides: Vec<Side>, context: &Context<'_>) -> Result<()> {
         let (n, m) = (self.variable_count(), self.rows.len());
         Hessian::require_dense(n, context.memory_limit)?;
-        let binding: Vec<usize> = (0..m).filter(|&i| sides[i].is_active()).collect();
-        let entries = (0..n).flat_map(|k| binding.iter().map(move |&i| (i, k)));
-        assign(&mut self.condensed.normals, entries.map(|(i, k)| self.scales[n + i] * self.dense_jacobian[k * m + i]));
-        self.condensed.hessian.set_sum(&self.hessian, &self.condensed.normals);
+        let binding: Vec<(usize, f64)> =
+            (0..m).filter(|&i| sides[i].is_active()).map(|i| (i, self.scales[n + i])).collect();
+        self.condensed.condense(&self.hessian, &self.dense_jacobian, &binding);
         self.condensed.sides = sides;
-        self.guess_sides();
+        self.guess_sides(context);
         self.sides[..n].clone_into(&mut self.active_set.sides);
         self.active_set.is_factored = false;
         self.active_set.work += (n * binding.len()) as f64 * (1.0 + n as f64 / 20.0) + 5.0 * m as f64;

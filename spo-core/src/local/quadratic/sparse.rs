@@ -6,7 +6,8 @@
 use super::{Outcome, Side, Subproblem, TRACE};
 use crate::error::{Error, Result};
 use crate::local::Context;
-use crate::numeric::sparse_factor::{Regularisation, SparseFactor};
+use crate::numeric::sparse::SparseColumns;
+use crate::numeric::sparse_factor::{Regularisation, SelectedInverse, SparseFactor};
 use crate::numeric::{assign, max_abs, refill};
 use faer::MatMut;
 
@@ -42,6 +43,7 @@ impl Kkt {
     /// Each row of `rhs` is one right-hand side.
     pub fn solve_rows(&mut self, rhs: MatMut<'_, f64>, refines: bool) {
         let mut column = Vec::new();
+        self.work += 3.0 * (rhs.nrows() * self.factor.len()) as f64;
         for mut row in rhs.row_iter_mut() {
             assign(&mut column, row.as_ref().iter().zip(&self.scales).map(|(value, scale)| value * scale));
             if refines {
@@ -58,12 +60,27 @@ impl Kkt {
 }
 
 impl Subproblem {
+    /// bᵀK⁻¹b for each of some short vectors over the basis. `None` unless the factor is sparse, and the work is too.
+    pub fn inverse_forms(&mut self, vectors: &SparseColumns) -> Option<Vec<f64>> {
+        let Kkt { factor, scales, work, .. } = self.is_sparse.then_some(&mut self.kkt)?;
+        *work += 20.0 * factor.len() as f64;
+        let mut inverse = SelectedInverse::new(factor)?;
+        let form = |k: usize| {
+            let vector = vectors.column(k);
+            let mut pairs = vector.iter().flat_map(|a| vector.iter().map(move |b| (a, b)));
+            pairs.try_fold(0.0, |sum, (&(i, a), &(j, b))| {
+                Some(sum + a * scales[i] * inverse.entry(i, j)? * scales[j] * b)
+            })
+        };
+        (0..vectors.width()).map(form).collect()
+    }
+
     pub(super) fn solve_sparse(&mut self, context: &Context<'_>) -> Result<Outcome> {
         if !self.kkt.is_factored {
-            self.guess_sides();
+            self.guess_sides(context);
         }
         let outcome = match self.exchange(context)? {
-            Outcome::Unfinished => self.descend(context)?,
+            Outcome::Unfinished if !self.affords_dense() => self.descend(context)?,
             outcome => outcome,
         };
         if outcome == Outcome::Optimal && self.kkt.factor.flat > 0 && self.shift == 0.0 {
@@ -97,7 +114,7 @@ impl Subproblem {
     fn descend(&mut self, context: &Context<'_>) -> Result<Outcome> {
         let total = self.sides.len();
         let mut standing = [&vec![0.0; self.variable_count()][..], &self.rows].concat();
-        self.guess_sides();
+        self.guess_sides(context);
         for _ in 0..(4 * total).min(EXCHANGES.2 + MOST_PRIMAL_WORK / total) {
             if let Some(failure) = self.minimise_on_working_set(context)? {
                 return Ok(failure);

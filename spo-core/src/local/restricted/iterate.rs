@@ -262,7 +262,8 @@ impl Restricted<'_> {
     fn promise(&mut self, point: &Point, goal: Goal, request: &Request<'_>) -> Promise {
         let n = point.values.len();
         let (slope, size) = if goal == Goal::Objective {
-            let objective_slope = dot(&self.subproblem.gradient, self.subproblem.step());
+            let corners = self.context.corner_cost(&self.subproblem.levels[n..]) - self.context.corner_cost(&self.rows);
+            let objective_slope = dot(&self.subproblem.gradient, self.subproblem.step()) + corners;
             let rows = self.subproblem.multipliers[n..].iter().zip(&self.rows).enumerate();
             let unmet: f64 = rows.map(|(i, (multiplier, &row))| (multiplier * self.context.excess(i, row)).abs()).sum();
             (self.merit_slope(objective_slope), objective_slope.abs() + unmet)

@@ -343,6 +343,7 @@ impl<'a> Restricted<'a> {
             point.objective += point.entries().map(|(j, x)| relaxation.terms(j, x)[0]).sum::<f64>();
         }
         assign(&mut self.rows, self.evaluator.constraints().iter().copied());
+        point.objective += self.context.corner_cost(&self.rows);
         self.work +=
             300.0 + self.context.column_cost * (2.0 + point.values.len() as f64 / 8.0) + 10.0 * self.rows.len() as f64;
         point.objective.is_finite() && self.rows.iter().all(|row| row.is_finite())
@@ -394,9 +395,11 @@ impl<'a> Restricted<'a> {
             model.prior.copy_from_slice(&weights);
         }
         assign(&mut model.bounds, point.entries().map(|(j, x)| bounds(context, request, j).map(|bound| bound - x)));
-        model.bounds.extend(
-            context.structure.row_lower.iter().zip(&context.structure.row_upper).map(|(&lower, &upper)| [lower, upper]),
-        );
+        let rows = (0..self.rows.len()).map(|i| match goal {
+            Goal::Objective => [context.structure.row_lower[i], context.structure.row_upper[i]],
+            Goal::Feasibility => context.hard_bounds(i),
+        });
+        model.bounds.extend(rows);
         for (((j, x), slope), bounds) in point.entries().zip(&mut model.gradient).zip(&mut model.bounds) {
             *slope += relaxation.map_or(0.0, |relaxation| relaxation.terms(j, x)[1]);
             // An infinite slope into a bound, as of sqrt(x) at zero, simply holds the variable there.
@@ -413,9 +416,18 @@ impl<'a> Restricted<'a> {
                 Some(whole) => {
                     model.hessian.select(whole, context.structure.variable_count(), point.variables.iter().copied())
                 }
-                None => is_complete = model.hessian.evaluate(context, &mut *self.evaluator, &point.variables)?,
+                None => {
+                    is_complete = model.hessian.evaluate(
+                        context,
+                        &mut *self.evaluator,
+                        &point.variables,
+                        goal == Goal::Objective,
+                    )?
+                }
             }
-            self.work += 600.0 + self.context.column_cost * (n as f64 / 3.0 + model.hessian.stored() as f64 / 40.0);
+            self.work += 600.0
+                + self.context.column_cost * (n as f64 / 3.0 + model.hessian.computed as f64 / 40.0)
+                + 8.0 * model.jacobian.entries().len() as f64;
             // Curvature that a relaxation takes away may leave none, so the scales are found without that.
             let bends = relaxation
                 .iter()

@@ -221,7 +221,7 @@ impl<'n> Newton<'n> {
     pub fn compute_step(&mut self) -> Result<bool> {
         if !(self.has_matrices && self.context.is_quadratic_program()) {
             self.evaluator.jacobian(&self.variables, &mut self.jacobian);
-            self.has_matrices = self.hessian.evaluate(self.context, self.evaluator, &self.variables)?;
+            self.has_matrices = self.hessian.evaluate(self.context, self.evaluator, &self.variables, true)?;
         }
         let mut system = std::mem::take(&mut self.system);
         let is_solved = self.has_matrices && self.solve_system(&mut system)?;

@@ -1,7 +1,7 @@
 //! The best single add, drop and swap from a given support, for the report.
 
-use super::pricing::{Move, Wanted};
-use super::{Search, State};
+use super::Search;
+use super::trials::State;
 use crate::error::{Error, Result};
 use crate::local::Point;
 
@@ -17,9 +17,9 @@ pub(crate) struct Neighbour {
 }
 
 impl Search<'_> {
-    /// Confirms a support. One without a minimum is no reason to withhold the rest of a report.
+    /// Solves a support. One without a minimum is no reason to withhold the rest of a report.
     fn is_bounded(&mut self, state: &mut State) -> Result<bool> {
-        match self.confirm(state, None) {
+        match self.trials.solve(state, None) {
             Err(Error::Unbounded { .. }) => Ok(false),
             outcome => outcome.map(|()| true),
         }
@@ -31,17 +31,11 @@ impl Search<'_> {
         if !self.is_bounded(&mut state)? {
             return Ok(found);
         }
-        self.survey(&state);
-        if self.pool.len() == 0 || !self.tableau.build(&mut self.restricted, &mut self.pool, &state.point)? {
-            return Ok(found);
-        }
-        let wanted = Wanted { count: CONFIRMED, ceiling: f64::INFINITY, noise: 0.0, frozen: &[], evict: None };
-        self.pricer.price(&self.tableau, &self.pool, &mut self.tally, self.restricted.context.structure, wanted);
-        let kind = |leaving: &[usize], entering: &[usize]| (leaving.is_empty(), entering.is_empty());
-        for candidate in std::mem::take::<Vec<Move>>(&mut self.pricer.moves) {
-            self.forget();
-            self.prepare(&candidate, &state, &mut trial);
-            let [leaving, entering] = self.switched.clone();
+        self.descent.exchange.survey(&mut self.trials, &state.point);
+        for candidate in self.descent.exchange.list(&mut self.trials, &state, CONFIRMED)? {
+            self.trials.forget();
+            let [leaving, entering] = self.descent.exchange.switches(&mut self.trials, &candidate, &state);
+            self.descent.exchange.prepare(&mut self.trials, &candidate, &state, &mut trial);
             if self.is_bounded(&mut trial)? && trial.score.is_feasible() {
                 found.push(Neighbour { leaving, entering, objective: trial.score.total() });
             }
@@ -49,7 +43,7 @@ impl Search<'_> {
         found.sort_by(|a, b| a.objective.total_cmp(&b.objective));
         let mut kinds = Vec::new();
         found.retain(|neighbour| {
-            let kind = kind(&neighbour.leaving, &neighbour.entering);
+            let kind = (neighbour.leaving.is_empty(), neighbour.entering.is_empty());
             let is_new = !kinds.contains(&kind);
             kinds.push(kind);
             is_new

@@ -2,7 +2,7 @@
 
 use crate::problem::counts::Counts;
 
-pub(crate) struct Tally<'a> {
+pub(super) struct Tally<'a> {
     counts: &'a Counts,
     /// How many variables of each group are on.
     members: Vec<u32>,

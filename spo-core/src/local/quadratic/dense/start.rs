@@ -16,12 +16,7 @@ const GATHERED_ROUNDING: f64 = 1e-13;
 
 impl ActiveSet {
     /// Rows that depend on others stay inactive, and variables along which nothing curves are held where they are.
-    pub(super) fn factor(
-        &mut self,
-        program: &Program<'_>,
-        hessian: &mut Operator<'_>,
-        watch: &Watch,
-    ) -> Result<(), Outcome> {
+    pub fn factor(&mut self, program: &Program<'_>, hessian: &mut Operator<'_>, watch: &Watch) -> Result<(), Outcome> {
         let n = program.size();
         self.basis.reset(n);
         self.active.clear();

@@ -6,8 +6,8 @@
 
 use super::pool::Pool;
 use super::tableau::{SPANNED, Tableau};
-use super::tally::Tally;
 use crate::local::drop_cost;
+use crate::methods::search::tally::Tally;
 use crate::numeric::assign;
 use crate::numeric::dense::vectorised;
 use crate::problem::Structure;
@@ -17,7 +17,7 @@ const CHUNK: usize = 32;
 
 /// What leaves the support.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Leaving {
+pub(in crate::methods::search) enum Leaving {
     /// A row of the basis.
     Basic(usize),
     /// An entry of the tableau's `held`.
@@ -28,14 +28,14 @@ pub(super) enum Leaving {
 
 /// What enters it.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub(super) enum Entering {
+pub(in crate::methods::search) enum Entering {
     /// A column, with its predicted value.
     Column(usize, f64),
     Group(usize),
 }
 
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Move {
+pub(in crate::methods::search) struct Candidate {
     /// The predicted change of the objective, prices included, or of the violation.
     pub change: f64,
     pub leaving: Option<Leaving>,
@@ -45,7 +45,7 @@ pub(super) struct Move {
 /// The lowest changes so far, in order.
 #[derive(Default)]
 struct Shortlist {
-    moves: Vec<Move>,
+    moves: Vec<Candidate>,
     capacity: usize,
     /// A move must be below this to be listed.
     threshold: f64,
@@ -57,7 +57,7 @@ impl Shortlist {
         (self.capacity, self.threshold) = (capacity, ceiling);
     }
 
-    fn offer(&mut self, offered: Move) {
+    fn offer(&mut self, offered: Candidate) {
         self.moves.insert(self.moves.partition_point(|listed| listed.change <= offered.change), offered);
         self.moves.truncate(self.capacity);
         if self.moves.len() == self.capacity {
@@ -84,7 +84,7 @@ pub(super) struct Wanted<'w> {
 #[derive(Default)]
 pub(super) struct Pricer {
     /// The best moves, the lowest change first.
-    pub moves: Vec<Move>,
+    pub candidates: Vec<Candidate>,
     /// The least that each column costs to enter. Infinite if it may not.
     entry: Vec<f64>,
     lists: [Shortlist; 4],
@@ -98,7 +98,7 @@ const SWAPS: usize = 2;
 const UNSEEN: usize = 3;
 
 /// The size of a change that stands for "not known": it only puts a move first or last.
-const UNPRICED: f64 = 1e100;
+pub(in crate::methods::search) const UNPRICED: f64 = 1e100;
 
 /// One round of pricing.
 struct Round<'r, 'a> {
@@ -132,8 +132,8 @@ impl Pricer {
             .chain(tableau.basis.iter().filter_map(|basic| basic.column))
             .for_each(|column| self.entry[column] = f64::INFINITY);
         Round { pricer: self, tableau, pool, tally, structure, wanted, excess }.run();
-        assign(&mut self.moves, self.lists.iter().flat_map(|list| &list.moves).copied());
-        self.moves.sort_by(|a, b| a.change.total_cmp(&b.change));
+        assign(&mut self.candidates, self.lists.iter().flat_map(|list| &list.moves).copied());
+        self.candidates.sort_by(|a, b| a.change.total_cmp(&b.change));
     }
 }
 
@@ -141,7 +141,13 @@ impl Pricer {
 ///
 /// Without positive curvature or a bound the model has no minimum. The step is then left to the restricted solve, and
 /// the change only puts such columns first, the most curved at the front.
-pub(super) fn best_step(slope: f64, curvature: f64, own: f64, [lower, upper]: [f64; 2], value: f64) -> (f64, f64) {
+pub(in crate::methods::search) fn best_step(
+    slope: f64,
+    curvature: f64,
+    own: f64,
+    [lower, upper]: [f64; 2],
+    value: f64,
+) -> (f64, f64) {
     let noise = SPANNED * own.abs();
     let bound = if slope < 0.0 || slope == 0.0 && upper > 0.0 { upper } else { lower };
     if slope.is_nan()
@@ -197,7 +203,7 @@ impl Round<'_, '_> {
         let Some(column) = columns.max_by(|&a, &b| steepness(a).total_cmp(&steepness(b))) else { return };
         for (r, basic) in tableau.basis.iter().enumerate() {
             let Some(own) = basic.column else { continue };
-            let swap = Move {
+            let swap = Candidate {
                 change: UNPRICED * (1.0 + drop_cost(basic.level, tableau.row(r)[own].max(0.0)) / tableau.value.abs()),
                 leaving: Some(Leaving::Basic(r)),
                 entering: Some(Entering::Column(column, 0.0)),
@@ -234,7 +240,7 @@ impl Round<'_, '_> {
             (_, None) => (DROPS, -2.0 * self.wanted.noise),
             _ => (SWAPS, 0.0),
         };
-        let candidate = Move { change: smooth, leaving, entering };
+        let candidate = Candidate { change: smooth, leaving, entering };
         candidate.switches(self.tableau, self.pool, self.tally, &mut self.pricer.switched);
         let [off, on] = &self.pricer.switched;
         let (price, excess) = self.tally.probe(off, on, |after| (after.price, after.excess()));
@@ -243,7 +249,7 @@ impl Round<'_, '_> {
         let change = (smooth + paid) + margin;
         let is_frozen = off.iter().chain(on).any(|j| self.wanted.frozen.contains(j) && self.wanted.evict.is_none());
         if change < self.pricer.lists[kind].threshold && (excess == 0.0 || excess < self.excess) && !is_frozen {
-            self.pricer.lists[kind].offer(Move { change, ..candidate });
+            self.pricer.lists[kind].offer(Candidate { change, ..candidate });
         }
     }
 
@@ -424,7 +430,7 @@ fn next_promising(
     )
 }
 
-impl Move {
+impl Candidate {
     /// The variables that the move switches off, and those that it switches on.
     pub fn switches(&self, tableau: &Tableau, pool: &Pool, tally: &Tally<'_>, [off, on]: &mut [Vec<usize>; 2]) {
         let members = |g: usize| pool.groups[g].1.iter().map(|&column| pool.variables()[column]);

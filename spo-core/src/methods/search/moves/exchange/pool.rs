@@ -3,15 +3,19 @@
 use crate::local::{Point, Restricted};
 use crate::numeric::dense::axpy;
 use crate::numeric::sparse::{Positions, SparseColumns};
-use crate::numeric::{assign, refill};
+use crate::numeric::{assign, refill, select_best};
 use rustc_hash::FxHashMap;
 
 /// The most entries of cached columns, and of a tableau.
 const MOST_ENTRIES: usize = 1 << 22;
+/// However many rows there are, about this many for each variable are in a tableau at most.
+const MOST_ROWS_PER_VARIABLE: usize = 30;
 
 #[derive(Default)]
-pub(super) struct Pool {
+pub(in crate::methods::search) struct Pool {
     positions: Positions,
+    /// Counts how often its variables have changed.
+    pub version: usize,
     /// What each variable costs by itself.
     pub prices: Vec<f64>,
     /// The groups of several variables that meet the pool, each with its columns.
@@ -25,7 +29,8 @@ pub(super) struct Pool {
     slots: FxHashMap<usize, usize>,
     /// Whether the couplings are those of a quadratic program's objective, and so hold everywhere.
     pub is_constant: bool,
-    jacobian: SparseColumns,
+    /// Each row's entries over the pool, once they have been needed.
+    rows: SparseColumns,
     missing: Vec<usize>,
     /// The curvature along each optional variable, and whether it is the violation's.
     curvatures: Option<(Vec<f64>, bool)>,
@@ -77,12 +82,14 @@ impl Pool {
 
     fn replace(&mut self, restricted: &Restricted<'_>, variables: &[usize]) {
         self.positions.set(restricted.context.structure.variable_count(), variables);
-        self.is_constant = false;
+        (self.is_constant, self.version) = (false, self.version + 1);
         self.reprice(restricted);
     }
 
     /// Starts on the evaluator's point, keeping what still holds there.
     pub fn renew(&mut self, restricted: &mut Restricted<'_>, is_constant: bool) {
+        // A linear programme's objective and its violation have the same couplings: the rows, and nothing else.
+        let is_constant = is_constant || restricted.context.is_linear_program();
         if self.is_constant && is_constant && self.couplings.len() <= 2 * MOST_ENTRIES {
             return;
         }
@@ -92,7 +99,7 @@ impl Pool {
         refill(&mut self.diagonal, self.positions.members().len(), 0.0);
         restricted.evaluator.hessian_diagonal(self.positions.members(), &mut self.diagonal);
         self.diagonal.iter_mut().filter(|entry| !entry.is_finite()).for_each(|entry| *entry = 0.0);
-        self.jacobian.clear();
+        self.rows.clear();
         restricted.work += self.len() as f64 * (3.0 + restricted.context.column_cost / 6.0);
     }
 
@@ -120,23 +127,27 @@ impl Pool {
             restricted.work +=
                 500.0 + width as f64 * (context.column_cost / 6.0 + count as f64 * (3.0 + context.column_cost / 25.0));
         }
-        let known = self.slots.len();
         for id in ids.filter(|&id| id >= n) {
-            let next = self.slots.len();
-            self.slots.entry(id).or_insert(next);
-        }
-        if self.slots.len() > known {
-            if self.jacobian.width() != width {
-                restricted.evaluator.jacobian(self.positions.members(), &mut self.jacobian);
-            }
-            self.couplings.resize(self.slots.len() * width, 0.0);
-            for (i, column, value) in self.jacobian.triplets() {
-                if let Some(&slot) = self.slots.get(&(n + i)) {
-                    self.couplings[slot * width + column] = value;
-                }
-            }
+            self.load_row(restricted, id - n);
         }
         true
+    }
+
+    fn load_row(&mut self, restricted: &mut Restricted<'_>, row: usize) {
+        let (structure, start) = (restricted.context.structure, self.couplings.len());
+        if self.slots.contains_key(&(structure.variable_count() + row)) {
+            return;
+        }
+        if self.rows.width() == 0 {
+            let mut jacobian = SparseColumns::default();
+            restricted.evaluator.jacobian(self.positions.members(), &mut jacobian);
+            self.rows
+                .gather(structure.constraint_count(), jacobian.triplets().map(|(i, column, value)| (column, i, value)));
+            restricted.work += 10.0 * jacobian.entries().len() as f64;
+        }
+        self.slots.insert(structure.variable_count() + row, self.slots.len());
+        self.couplings.resize(start + self.len(), 0.0);
+        self.rows.column(row).iter().for_each(|&(column, value)| self.couplings[start + column] = value);
     }
 
     /// How many variables to price, so that one move costs about as much as a few restricted solves.
@@ -147,7 +158,8 @@ impl Pool {
             true => (4e6 / (cost + 10.0)).min(4e5 / (support + 10) as f64),
             false => 1.5e5 / (cost + 4.0 * support as f64 + 20.0),
         };
-        let basis = point.variables.len() + context.structure.constraint_count();
+        let basis =
+            point.variables.len() + point.multipliers.len().min(MOST_ROWS_PER_VARIABLE * point.variables.len() + 60);
         // Under many rows, as in control, each column costs a solve with the whole sparse system.
         let entries =
             if basis > 4 * support + 500 { (breadth * MOST_ENTRIES as f64 / 4.0) as usize } else { MOST_ENTRIES };
@@ -233,21 +245,12 @@ impl Pool {
     }
 }
 
-/// The `count` highest scores, in no order. Ties go to the lower index, so that the choice repeats.
-pub(super) fn select_best(ranked: &mut [(f64, usize)], count: usize) -> &mut [(f64, usize)] {
-    if count < ranked.len() {
-        ranked.select_nth_unstable_by(count, |a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
-    }
-    let count = count.min(ranked.len());
-    &mut ranked[..count]
-}
-
 /// The curvature along each optional variable once a lone free variable, such as an intercept, has adjusted.
 fn curvatures(restricted: &mut Restricted<'_>, is_infeasible: bool) -> Vec<f64> {
     let (context, evaluator) = (restricted.context, &mut restricted.evaluator);
     let mut diagonal = vec![0.0; context.optional.len()];
     evaluator.hessian_diagonal(&context.optional, &mut diagonal);
-    if is_infeasible {
+    if is_infeasible || context.is_linear_program() {
         let mut jacobian = SparseColumns::default();
         evaluator.jacobian(&context.optional, &mut jacobian);
         jacobian.triplets().for_each(|(i, k, value)| diagonal[k] += (context.row_weights[i] * value).powi(2));

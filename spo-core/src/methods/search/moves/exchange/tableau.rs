@@ -12,10 +12,12 @@ use crate::numeric::{assign, refill};
 
 /// Curvature below this share of a variable's own is rounding error: the support already spans its column.
 pub(super) const SPANNED: f64 = 1e-11;
+/// A variable with less than this share of the freedom that its own curvature gives is pinned by the rows.
+const PINNED: f64 = 1e-5;
 
 /// A free variable or an active constraint.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Basic {
+pub(in crate::methods::search) struct Basic {
     /// The variable, or the constraint after the n variables.
     pub id: usize,
     /// Its column, if it is in the pool.
@@ -26,7 +28,7 @@ pub(super) struct Basic {
 }
 
 #[derive(Default)]
-pub(super) struct Tableau {
+pub(in crate::methods::search) struct Tableau {
     pub basis: Vec<Basic>,
     /// Variables of the support that a bound holds, with their values.
     pub held: Vec<(usize, f64)>,
@@ -38,6 +40,9 @@ pub(super) struct Tableau {
     /// The model's value: the objective, or the violation of an infeasible point.
     pub value: f64,
     pub is_infeasible: bool,
+    /// Whether its curvature stands for corners, and whether some equality is not active in it.
+    is_smoothed: bool,
+    has_dependent_rows: bool,
     /// Updates since it was built. Each loses a little accuracy.
     pub age: usize,
     pivot_row: Vec<f64>,
@@ -52,6 +57,7 @@ impl Tableau {
         self.slopes.clone_from(&other.slopes);
         self.curvatures.clone_from(&other.curvatures);
         (self.value, self.is_infeasible, self.age) = (other.value, other.is_infeasible, other.age);
+        (self.is_smoothed, self.has_dependent_rows) = (other.is_smoothed, other.has_dependent_rows);
     }
 
     /// Returns false if the point has no usable model, or if time ran out.
@@ -59,6 +65,11 @@ impl Tableau {
         let (context, width) = (restricted.context, pool.len());
         if !point.objective.is_finite() || !restricted.linearise(point)? {
             return Ok(false);
+        }
+        self.is_smoothed = restricted.subproblem.smooth_corners(context);
+        self.has_dependent_rows = restricted.subproblem.has_dependent_rows();
+        if self.is_smoothed {
+            restricted.unsettle();
         }
         (self.is_infeasible, self.age) = (point.violation > 0.0, 0);
         self.value = if self.is_infeasible { point.violation } else { point.objective };
@@ -116,6 +127,11 @@ impl Tableau {
         assign(&mut self.basis, model.basis().iter().map(basic));
         let held = point.entries().enumerate().filter(|(k, _)| model.basis().binary_search(k).is_err());
         assign(&mut self.held, held.map(|(_, entry)| entry));
+    }
+
+    /// Whether it is of a feasible point, at which every equality binds the support.
+    pub fn is_regular(&self) -> bool {
+        !self.is_infeasible && !self.has_dependent_rows
     }
 
     pub fn row(&self, r: usize) -> &[f64] {
@@ -179,7 +195,7 @@ impl Tableau {
     pub fn can_drop(&self, pool: &Pool, r: usize) -> bool {
         self.basis[r].column.is_some_and(|column| {
             let own = pool.diagonal[column].abs();
-            self.row(r)[column] > 0.0 && (self.is_infeasible || self.row(r)[column] * own > 1e-5)
+            self.row(r)[column] > 0.0 && (self.is_infeasible || self.is_smoothed || self.row(r)[column] * own > PINNED)
         })
     }
 

@@ -3,6 +3,10 @@
 //! faer orders the matrix, but its sparse LDLᵀ does not pivot, and so needs a regularisation that swamps a long chain of
 //! equalities. Here a variable and its row form one 2 × 2 pivot, and only a pivot that is truly zero is replaced.
 
+mod inverse;
+
+pub(crate) use inverse::SelectedInverse;
+
 use super::sparse::{Scatter, SparseColumns};
 use super::{assign, meter, refill};
 use faer::dyn_stack::{MemBuffer, MemStack};
@@ -17,6 +21,8 @@ const SPARING_THRESHOLD: f64 = 1e-10;
 const DENSE_RATIO: usize = 40;
 /// What is left of a sum below this share of its largest term is rounding error.
 const CANCELLED: f64 = 1e-13;
+/// Entries of the factor that are computed between two looks at the clock.
+const ENTRIES_PER_LOOK: usize = 1 << 14;
 
 /// What stands in for a pivot of zero.
 #[derive(Clone, Copy)]
@@ -284,9 +290,6 @@ impl SparseFactor {
     }
 }
 
-/// Entries of the factor that are computed between two looks at the clock.
-const ENTRIES_PER_LOOK: usize = 1 << 14;
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -313,6 +316,10 @@ mod tests {
             let mut found = &dense * &x;
             factor.solve(found.as_mut_slice());
             assert!((found - x).amax() < 1e-9, "size {size}");
+            let (whole, mut selected) = (dense.clone().try_inverse().unwrap(), SelectedInverse::new(&factor).unwrap());
+            for (i, j) in (0..size).map(|j| (rng.usize(..size), j)).chain((0..size).map(|j| (j, j))) {
+                assert!((selected.entry(i, j).unwrap() - whole[(i, j)]).abs() < 1e-9 * whole.amax(), "size {size}");
+            }
             assert_eq!(factor.positive, dense.symmetric_eigenvalues().iter().filter(|&&value| value > 0.0).count());
         }
     }

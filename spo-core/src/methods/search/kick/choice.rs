@@ -1,0 +1,168 @@
+//! Which variables a kick changes.
+
+use crate::local::{Point, drop_cost};
+use crate::methods::search::moves::{Pool, Tableau, UNPRICED, best_step};
+use crate::methods::search::trials::Trials;
+use crate::numeric::{assign, select_best};
+use fastrand::Rng;
+
+/// How many of the most promising outside variables a kick chooses from.
+const CANDIDATES: usize = 100;
+/// The most variables that a small kick drops, and that it forces in.
+const MOST_DROPPED: usize = 12;
+const MOST_FORCED: usize = 4;
+/// With at most this many optional variables, nearly all of them can be on at once.
+const MOST_FLOODED: usize = 30;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Kind {
+    /// Drops a few variables, and bars them for one descent.
+    DropFew,
+    /// Adds some promising variables, past any limit, for the descent to prune.
+    Grow,
+    /// Grows to twice the size. It is the first kick from each new best.
+    Double,
+    /// Drops and bars the cheaper two thirds, which undoes a support that has fitted noise. It is the second kick.
+    DropCheapest,
+    /// Adds a few variables, and keeps them for one descent.
+    Force,
+    /// Drops and bars most of the support.
+    DropMost,
+    /// Switches on all but a few at random, for the descent to prune. With a variable for each outlier, that is a fit to
+    /// a few random rows.
+    Flood,
+}
+
+impl Kind {
+    /// The kick with this number since the last new best.
+    pub fn draw(number: usize, optional: usize, rng: &mut Rng) -> Self {
+        match rng.f64() {
+            _ if number == 0 => Self::Double,
+            _ if number == 1 => Self::DropCheapest,
+            _ if number % 3 == 2 && (2..=MOST_FLOODED).contains(&optional) => Self::Flood,
+            ..0.45 => Self::DropFew,
+            ..0.65 => Self::Grow,
+            ..0.95 => Self::Force,
+            _ => Self::DropMost,
+        }
+    }
+}
+
+/// The variables that a kick switches off, and those that it switches on.
+#[derive(Default)]
+pub(super) struct Kick {
+    pub off: Vec<usize>,
+    pub on: Vec<usize>,
+    /// Whether they stay so for one descent.
+    pub is_binding: bool,
+}
+
+/// What a kick chooses from, read from the tableau of the current support.
+#[derive(Default)]
+pub(super) struct Candidates {
+    /// `(cost of dropping, variable)`, the cheapest first.
+    insiders: Vec<(f64, usize)>,
+    /// `(gain of adding, variable)`, the best first.
+    outsiders: Vec<(f64, usize)>,
+    /// The size of a typical move.
+    pub typical: f64,
+}
+
+/// A size from 1 to `most`, with small ones the likelier.
+fn draw_size(rng: &mut Rng, most: usize) -> usize {
+    ((most as f64 + 1.0).powf(rng.f64()) as usize).clamp(most.min(1), most)
+}
+
+/// An index below `len`, with early ones the likelier.
+fn draw_index(rng: &mut Rng, len: usize) -> usize {
+    (rng.f64().powi(2) * len as f64) as usize
+}
+
+impl Candidates {
+    /// Without a tableau, all are taken as equal.
+    pub fn read(&mut self, trials: &mut Trials<'_>, point: &Point, pool: &Pool, base: Option<&Tableau>) {
+        let (context, tally) = (trials.context, &mut trials.tally);
+        let basics =
+            base.into_iter().flat_map(|base| base.basis.iter().enumerate().map(move |(r, basic)| (base.row(r), basic)));
+        let costs =
+            basics.filter_map(|(row, basic)| Some((drop_cost(basic.level, row[basic.column?].max(0.0)), basic.id)));
+        assign(&mut self.insiders, costs);
+        self.insiders.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+        tally.reset(self.insiders.iter().map(|insider| insider.1));
+        let others = point.variables.iter().filter(|&&j| context.is_optional(j) && !tally.is_on(j));
+        self.insiders.extend(others.map(|&j| (0.0, j)));
+        tally.reset(self.insiders.iter().map(|insider| insider.1));
+        let gain = |(column, &j): (usize, &usize)| {
+            let bounds = [context.structure.lower[j], context.structure.upper[j]];
+            let step = |base: &Tableau| {
+                best_step(base.slopes[column], base.curvatures[column], pool.diagonal[column], bounds, base.value)
+            };
+            (base.map_or(0.0, |base| -step(base).1), j)
+        };
+        assign(
+            &mut self.outsiders,
+            pool.variables().iter().enumerate().filter(|entry| !tally.is_on(*entry.1)).map(gain),
+        );
+        select_best(&mut self.outsiders, CANDIDATES).sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
+        self.outsiders.truncate(CANDIDATES);
+        let sizes =
+            [self.insiders.first(), self.outsiders.first()].map(|first| first.map_or(f64::INFINITY, |first| first.0));
+        self.typical = Some(sizes[0].min(sizes[1])).filter(|&size| size < UNPRICED.sqrt()).unwrap_or(0.0);
+        trials.restricted.work += 8.0 * pool.len() as f64 + 2000.0;
+    }
+
+    fn is_inside(&self, j: usize) -> bool {
+        self.insiders.iter().any(|insider| insider.1 == j)
+    }
+
+    pub fn choose(&self, trials: &mut Trials<'_>, pool: &Pool, kind: Kind, kick: &mut Kick) {
+        let (context, rng, inside, outside) =
+            (trials.context, &mut trials.rng, self.insiders.len(), self.outsiders.len());
+        kick.off.clear();
+        kick.on.clear();
+        kick.is_binding = !matches!(kind, Kind::Grow | Kind::Double | Kind::Flood);
+        let (leaving, entering) = match kind {
+            Kind::DropFew => (1 + draw_size(rng, (inside / 2 + 1).min(MOST_DROPPED)), 0),
+            Kind::Double => (0, inside + 5),
+            Kind::Grow => (0, 1 + draw_size(rng, inside + 6)),
+            Kind::DropCheapest => (1 + 2 * inside / 3, 0),
+            Kind::Force => (0, draw_size(rng, MOST_FORCED)),
+            Kind::DropMost => (inside - draw_size(rng, inside / 2 + 1).min(inside) + 1, usize::from(rng.bool())),
+            Kind::Flood => return self.flood(trials, kick),
+        };
+        let mut insiders: Vec<usize> = self.insiders.iter().map(|insider| insider.1).collect();
+        if kind != Kind::DropCheapest && leaving > 0 {
+            rng.shuffle(&mut insiders);
+        }
+        kick.off.extend(insiders.iter().take(leaving));
+        for k in 0..entering.max(usize::from(inside == 0)).min(outside) {
+            let place = match kind {
+                Kind::Double => k,
+                Kind::Grow => draw_index(rng, outside.min(3 * entering)),
+                _ => draw_index(rng, outside + outside / 2),
+            };
+            let j = self
+                .outsiders
+                .get(place)
+                .map_or_else(|| pool.variables()[rng.usize(..pool.len())], |outsider| outsider.1);
+            kick.on.extend(Some(j).filter(|j| !kick.on.contains(j) && !self.is_inside(*j)));
+        }
+        // A group leaves as a whole, or its price and its place would stay taken.
+        for k in 0..kick.off.len() {
+            for group in
+                context.counts.groups_of(kick.off[k]).skip(1).filter(|&group| context.counts.matters(group)).take(1)
+            {
+                kick.off.extend(context.counts.members(&group).iter().filter(|&&j| context.is_optional(j)));
+            }
+        }
+    }
+
+    /// As many variables stay off as it takes to determine those that are always on, or one more.
+    fn flood(&self, trials: &mut Trials<'_>, kick: &mut Kick) {
+        let mut order = trials.context.optional.clone();
+        trials.rng.shuffle(&mut order);
+        let spared = (trials.context.always.len() + trials.rng.usize(..2)).clamp(1, order.len() / 2);
+        kick.off.extend(order[..spared].iter().filter(|&&j| self.is_inside(j)));
+        kick.on.extend(order[spared..].iter().filter(|&&j| !self.is_inside(j)));
+    }
+}

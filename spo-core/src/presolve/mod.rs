@@ -1,0 +1,59 @@
+//! Takes helper variables and their rows out of a model, and puts them back into its answer.
+//!
+//! It works on what the trait reports, so a model written with a variable for each scenario, or for each absolute
+//! value, is searched as if it had been written with corners. Variables keep their indices, and those that have gone are
+//! fixed at zero. Only models whose rows are all affine are reduced.
+
+mod corners;
+mod draft;
+mod model;
+mod splits;
+mod states;
+
+use crate::local::{Context, Point};
+use crate::problem::Evaluator;
+use corners::Corner;
+use draft::Draft;
+use model::Reduced;
+use splits::Split;
+use states::State;
+
+/// A smaller model, and the way back from it.
+pub(crate) struct Presolved<'a> {
+    pub model: Reduced<'a>,
+    states: Vec<State>,
+    splits: Vec<Split>,
+    corners: Vec<Corner>,
+}
+
+impl<'a> Presolved<'a> {
+    /// `None` if there is nothing to take out. The evaluator is left anywhere.
+    pub fn new(context: &Context<'a>, evaluator: &mut dyn Evaluator) -> Option<Self> {
+        let mut draft = Draft::new(context, evaluator)?;
+        let states = states::eliminate(&mut draft);
+        let splits = splits::split(&mut draft, context);
+        let corners = corners::fold(&mut draft, context);
+        let is_reduced = states.len() + splits.len() + corners.len() > 0;
+        is_reduced.then(|| Self { model: Reduced::new(context, draft, &splits), states, splits, corners })
+    }
+
+    /// A point of the user's model as one of the reduced model, whose context is given.
+    pub fn reduce(&self, context: &Context<'_>, point: &Point) -> Point {
+        let mut x = point.dense(context.structure.variable_count());
+        self.splits.iter().for_each(|split| split.apply(x.as_mut_slice()));
+        context.point_at(x.as_slice())
+    }
+
+    /// A point of the reduced model as one of the user's, whose context is given.
+    pub fn restore(&self, context: &Context<'_>, point: &Point) -> Point {
+        let (mut x, m) = (point.dense(context.structure.variable_count()), context.structure.constraint_count());
+        let x = x.as_mut_slice();
+        let (rows, mut multipliers) =
+            (self.model.restore_rows(&self.model.rows_at(point), m), self.model.restore_rows(&point.multipliers, m));
+        self.corners.iter().for_each(|corner| corner.undo(&rows, x, &mut multipliers));
+        self.splits.iter().for_each(|split| split.undo(x, &mut multipliers));
+        self.states.iter().for_each(|state| state.restore_value(x));
+        self.states.iter().rev().for_each(|state| state.restore_multiplier(&mut multipliers));
+        Point { multipliers, objective: point.objective, violation: point.violation, ..context.point_at(x) }
+    }
+}
