@@ -123,6 +123,15 @@ impl Block {
         }
     }
 
+    /// The matrix, if it is sparse and its rows are the map's own.
+    #[inline]
+    pub fn as_plain_sparse(&self) -> Option<SparseView<'_>> {
+        match (self.matrix.view(), &self.rows) {
+            (View::Sparse(sparse), Rows::Run { start: 0, scale: 1.0 }) => Some(sparse),
+            _ => None,
+        }
+    }
+
     /// The matrix row behind a row of the map, and its factor.
     #[inline]
     fn line_of(&self, row: usize) -> Option<(usize, f64)> {

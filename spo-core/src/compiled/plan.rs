@@ -7,6 +7,9 @@ use crate::problem::{Curvature, Structure};
 use std::ops::Range;
 use std::sync::OnceLock;
 
+/// A dense block with fewer rows is too short for its place among the rows to matter.
+const LEAST_PARTIAL: usize = 32;
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Role {
     Objective,
@@ -32,6 +35,8 @@ pub(super) struct Term {
     pub targets: Vec<u32>,
     /// Whether no input depends on a node, so that the Hessian is a product of blocks.
     pub is_direct: bool,
+    /// Whether it is direct, and no dense block covers only a part of its rows, as those of one class do.
+    pub is_flat: bool,
     /// Whether a variable reaches few rows, as in a ridge, so that only those need evaluating.
     pub is_local: bool,
     /// For each input, the `(term, input)` that has computed the same values before.
@@ -51,6 +56,11 @@ impl Term {
             targets = vec![targets[0]];
         }
         let is_direct = !inputs.iter().any(Affine::reads_nodes);
+        let is_partial = |block: &Block| {
+            block.matrix.as_dense().is_some()
+                && (LEAST_PARTIAL..=inputs[0].height() / 2).contains(&block.matrix.nrows())
+        };
+        let is_flat = is_direct && !inputs.iter().flat_map(Affine::on_variables).any(is_partial);
         let is_sparse = |block: &Block| block.origin == Origin::Variables && block.matrix.as_sparse().is_some();
         let is_local = targets.len() == 1 && inputs.iter().flat_map(|input| &input.blocks).all(is_sparse);
         let twin = |input: &Affine| {
@@ -58,7 +68,7 @@ impl Term {
             whole.find_map(|(t, term)| Some((t, term.inputs.iter().position(|other| other.same(input))?)))
         };
         let twins = inputs.iter().map(twin).collect();
-        Self { function, kernel, inputs, constants, targets, is_direct, is_local, twins }
+        Self { function, kernel, inputs, constants, targets, is_direct, is_flat, is_local, twins }
     }
 
     pub fn height(&self) -> usize {

@@ -14,6 +14,8 @@ use crate::progress::Watch;
 const WORK_PER_LOOK: f64 = 5e7;
 /// The products of a Hessian run several columns at a time, and gain nothing from more than the most.
 const HESSIAN_COLUMNS: [usize; 2] = [4, 192];
+/// A constant Jacobian is kept up to this many entries, which take 16 bytes each.
+const MOST_KEPT_ENTRIES: usize = 1 << 23;
 
 pub(crate) struct Context<'a> {
     pub problem: &'a dyn Problem,
@@ -44,6 +46,8 @@ pub(crate) struct Context<'a> {
     pub objective_scale: f64,
     /// Multiply-adds for one entry of the gradient.
     pub column_cost: f64,
+    /// The whole Jacobian, if the rows are affine and it is not too large to keep.
+    jacobian: Option<SparseColumns>,
 }
 
 impl<'a> Context<'a> {
@@ -85,6 +89,7 @@ impl<'a> Context<'a> {
             row_sizes: Vec::new(),
             constant: evaluator.omit_constant(),
             origin_value: 0.0,
+            jacobian: None,
             objective_scale: 0.0,
             column_cost: evaluator.column_cost(),
         };
@@ -114,7 +119,7 @@ impl<'a> Context<'a> {
     /// Gives each row of the equilibrated Jacobian unit size. A row that is flat here is measured by its violation.
     fn weigh_rows(&mut self, evaluator: &mut dyn Evaluator, at_zero: &[f64]) {
         let (mut jacobian, structure) = (SparseColumns::default(), self.structure);
-        let variables = self.variables();
+        let variables: Vec<usize> = (0..structure.variable_count()).collect();
         let reaches = self.reaches(evaluator, &variables);
         evaluator.jacobian(&variables, &mut jacobian);
         let rows = || evaluator.constraints().iter().copied().enumerate();
@@ -141,6 +146,15 @@ impl<'a> Context<'a> {
                 f64::INFINITY
             };
         }
+        self.jacobian =
+            Some(jacobian).filter(|jacobian| self.has_affine_rows && jacobian.entries().len() <= MOST_KEPT_ENTRIES);
+    }
+
+    /// The Jacobian at the evaluator's point.
+    pub fn jacobian(&self, evaluator: &mut dyn Evaluator, on: &[usize], out: &mut SparseColumns) {
+        let Some(whole) = &self.jacobian else { return evaluator.jacobian(on, out) };
+        out.clear();
+        on.iter().for_each(|&j| out.push_nonzeros(whole.column(j)));
     }
 
     /// How far its bounds, or a Newton step on the objective alone, would take each variable from zero.

@@ -6,6 +6,8 @@ use super::sparse::SparseColumns;
 const MOST_SWEEPS: usize = 30;
 /// The sweeps end once no scale changes by more than this many binary digits.
 const SETTLED: f64 = 0.1;
+/// Sizes within this factor of each other are in the same units, or as good as.
+const WIDEST_SPREAD: f64 = 1e5;
 
 /// For each row, a weight that makes its largest entry one after the columns have been scaled. Zero for an empty row.
 ///
@@ -13,6 +15,17 @@ const SETTLED: f64 = 0.1;
 /// `constants` as one more column that is not scaled. Unlike scaling by largest entries, that has one answer whatever
 /// units the rows and the columns come in.
 pub(crate) fn row_weights(matrix: &SparseColumns, constants: &[f64]) -> Vec<f64> {
+    let mut largest = vec![0.0f64; constants.len()];
+    matrix
+        .entries()
+        .iter()
+        .filter(|entry| entry.1.is_finite())
+        .for_each(|&(i, value)| largest[i] = largest[i].max(value.abs()));
+    let plain: Vec<f64> =
+        largest.iter().map(|size| if size.recip().is_normal() { size.recip() } else { 0.0 }).collect();
+    if is_balanced(matrix, constants, &plain) {
+        return plain;
+    }
     let logarithms: Vec<Option<f64>> = matrix.entries().iter().map(|entry| logarithm(entry.1)).collect();
     let entries = || matrix.triplets().zip(&logarithms).filter_map(|((i, j, _), &size)| Some((i, j, size?)));
     let (mut rows, mut columns) = (vec![0.0; constants.len()], vec![0.0; matrix.width()]);
@@ -26,6 +39,21 @@ pub(crate) fn row_weights(matrix: &SparseColumns, constants: &[f64]) -> Vec<f64>
     rows.fill(f64::NEG_INFINITY);
     entries().for_each(|(i, j, size)| rows[i] = rows[i].max(size - columns[j]));
     rows.into_iter().map(|size| Some((-size).exp2()).filter(|weight| weight.is_normal()).unwrap_or(0.0)).collect()
+}
+
+/// Whether these weights leave the columns, and the constants, of comparable sizes. Columns are then left as they are:
+/// along a chain, the least squares of logarithms would make their scales drift from link to link.
+fn is_balanced(matrix: &SparseColumns, constants: &[f64], weights: &[f64]) -> bool {
+    let is_even = |sizes: &mut dyn Iterator<Item = f64>| {
+        let (least, most) = sizes
+            .filter(|size| size.is_normal())
+            .fold((f64::INFINITY, 0.0f64), |(a, b), size| (a.min(size), b.max(size)));
+        most <= WIDEST_SPREAD * least
+    };
+    let size =
+        |k: usize| matrix.column(k).iter().fold(0.0f64, |size, &(i, value)| size.max((weights[i] * value).abs()));
+    is_even(&mut (0..matrix.width()).map(size))
+        && is_even(&mut constants.iter().zip(weights).map(|(constant, weight)| constant * weight))
 }
 
 /// log₂|value| to within 0.05, read from its bits. `None` for zero and for what is not finite.

@@ -8,6 +8,8 @@ use crate::numeric::sparse::SparseColumns;
 const MOST_REMAINING: usize = 400;
 /// Two rows whose entries are proportional to within this share are parallel.
 const PARALLEL: f64 = 8.0 * f64::EPSILON;
+/// A row within this share of its terms is at its corner, where the helper must rest exactly.
+const AT_CORNER: f64 = 1e-12;
 
 /// helper = rest + rates · (how far the row lies below and above `at`).
 pub(super) struct Corner {
@@ -31,11 +33,11 @@ struct Twin {
 }
 
 impl Corner {
-    /// `rows` holds the values of the reduced rows.
-    pub fn undo(&self, rows: &[f64], x: &mut [f64], multipliers: &mut [f64]) {
+    /// `rows` holds the values of the reduced rows, and `terms` the sizes of their terms.
+    pub fn undo(&self, [rows, terms]: [&[f64]; 2], x: &mut [f64], multipliers: &mut [f64]) {
         let beyond = [self.at[0] - rows[self.row], rows[self.row] - self.at[1]];
-        x[self.helper] =
-            beyond.iter().zip(self.rates).fold(self.rest, |sum, (distance, rate)| sum + rate * distance.max(0.0));
+        let beyond = beyond.map(|distance| if distance > AT_CORNER * terms[self.row] { distance } else { 0.0 });
+        x[self.helper] = beyond.iter().zip(self.rates).fold(self.rest, |sum, (distance, rate)| sum + rate * distance);
         if let Some(Twin { row, ratio, entries: [first, second], cost }) = self.twin {
             // The two rows share the corner's multiplier, and balance the helper's cost between them.
             multipliers[row] = (cost + first * multipliers[self.row]) / (first * ratio - second);

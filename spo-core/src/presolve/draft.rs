@@ -57,7 +57,7 @@ impl Draft {
         let mut slopes = vec![0.0; linear.len()];
         evaluator.weigh(1.0, &vec![0.0; m]);
         evaluator.gradient(linear, &mut slopes);
-        evaluator.jacobian(&everything, &mut jacobian);
+        context.jacobian(evaluator, &everything, &mut jacobian);
         let row = |(i, &offset): (usize, &f64)| Row {
             offset,
             bounds: [structure.row_lower[i], structure.row_upper[i]],

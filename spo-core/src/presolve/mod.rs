@@ -48,9 +48,9 @@ impl<'a> Presolved<'a> {
     pub fn restore(&self, context: &Context<'_>, point: &Point) -> Point {
         let (mut x, m) = (point.dense(context.structure.variable_count()), context.structure.constraint_count());
         let x = x.as_mut_slice();
-        let (rows, mut multipliers) =
-            (self.model.restore_rows(&self.model.rows_at(point), m), self.model.restore_rows(&point.multipliers, m));
-        self.corners.iter().for_each(|corner| corner.undo(&rows, x, &mut multipliers));
+        let [rows, terms] = self.model.rows_at(point).map(|values| self.model.restore_rows(&values, m));
+        let mut multipliers = self.model.restore_rows(&point.multipliers, m);
+        self.corners.iter().for_each(|corner| corner.undo([&rows, &terms], x, &mut multipliers));
         self.splits.iter().for_each(|split| split.undo(x, &mut multipliers));
         self.states.iter().for_each(|state| state.restore_value(x));
         self.states.iter().rev().for_each(|state| state.restore_multiplier(&mut multipliers));

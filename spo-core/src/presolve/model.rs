@@ -75,10 +75,15 @@ impl<'a> Reduced<'a> {
         }
     }
 
-    pub(super) fn rows_at(&self, point: &Point) -> Vec<f64> {
-        let mut rows = Vec::new();
+    /// The value of each row, and the size of its terms.
+    pub(super) fn rows_at(&self, point: &Point) -> [Vec<f64>; 2] {
+        let (mut rows, mut terms): (_, Vec<f64>) =
+            (Vec::new(), self.offsets.iter().map(|offset| offset.abs()).collect());
         self.write_rows(&point.variables, &point.values, &mut rows);
-        rows
+        point
+            .entries()
+            .for_each(|(j, x)| self.jacobian.column(j).iter().for_each(|&(i, entry)| terms[i] += (entry * x).abs()));
+        [rows, terms]
     }
 
     /// Spreads a value for each row over the user's `count` rows.

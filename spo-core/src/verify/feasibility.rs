@@ -16,7 +16,7 @@ const ROUNDING: f64 = 16.0 * f64::EPSILON / TOLERANCE;
 /// rows that contradict each other would hold, up to rounding, far enough out.
 const MOST_MISS: f64 = 1e-6;
 /// A row without a constant, such as `x == 0`, has no scale at its own solution. It gets this share of the largest
-/// variable or of the largest row, whichever is less.
+/// variable, but never more than the largest row, in case that variable is in other units.
 const BORROWED: f64 = 1e-4;
 
 /// The scale of each row, from its constant and its varying part Σ|Jᵢⱼxⱼ|. It has the row's units, and none of a variable.
@@ -37,7 +37,7 @@ pub(crate) fn row_scales(context: &Context<'_>, jacobian: &SparseColumns, x: &[f
     for (i, (scale, &value)) in terms.iter_mut().zip(rows).enumerate() {
         let constant = (value - sums[i]).abs().max((value - context.excess(i, value)).abs());
         *scale = constant.max(if context.is_homogeneous[i] {
-            scale.max(BORROWED * (entries[i] * largest_value).min(largest_row / context.row_weights[i]))
+            scale.max((BORROWED * entries[i] * largest_value).min(largest_row / context.row_weights[i]))
         } else {
             scale.min(MOST_CANCELLATION * constant).max(ROUNDING * *scale)
         });
@@ -66,7 +66,7 @@ impl Measured {
         let smooth = evaluator.move_to(&point.variables, &point.values);
         let (rows, mut scales, mut jacobian) = (evaluator.constraints().to_vec(), Vec::new(), SparseColumns::default());
         if !rows.is_empty() {
-            evaluator.jacobian(&point.variables, &mut jacobian);
+            context.jacobian(evaluator, &point.variables, &mut jacobian);
             row_scales(context, &jacobian, &point.values, &rows, &mut scales);
         }
         let (price, used) = context.counts.charge(point.nonzeros());

@@ -70,7 +70,7 @@ impl SlopeTerms {
         bends.iter_mut().for_each(|bend| *bend = if bend.is_finite() { bend.abs() } else { 0.0 });
         let (multipliers, weights) = (&point.multipliers, &context.row_weights);
         if multipliers.iter().any(|&multiplier| multiplier != 0.0) {
-            evaluator.jacobian(on, &mut jacobian);
+            context.jacobian(evaluator, on, &mut jacobian);
         }
         // A multiplier is as accurate as the best of the slopes that it balances.
         let (mut sensitivities, mut worst_sensitivity) = (vec![f64::INFINITY; multipliers.len()], 0.0f64);

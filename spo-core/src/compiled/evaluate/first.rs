@@ -115,8 +115,15 @@ impl<'a> Tangents<'a> {
             match block.origin {
                 Origin::Variables => block.for_each(j, |row, value| out.add(row, value)),
                 Origin::Node(node) => {
+                    // This is the inner loop of every derivative through nodes, so the usual kind of block is told once.
+                    let sparse = block.as_plain_sparse();
                     for (entry, tangent) in self.rows[node].iter() {
-                        block.for_each(entry, |row, value| out.add(row, tangent * value));
+                        match sparse.zip(block.column_of(entry)).map(|(sparse, column)| sparse.column(column)) {
+                            Some((rows, values)) => {
+                                rows.iter().zip(values).for_each(|(&row, value)| out.add(row, tangent * value))
+                            }
+                            None => block.for_each(entry, |row, value| out.add(row, tangent * value)),
+                        }
                     }
                 }
                 Origin::Peak(_) => {}

@@ -1,6 +1,7 @@
 //! The [`Evaluator`] of a built model: values, then first and second derivatives by the chain rule over its blocks.
 
 mod first;
+mod nested;
 mod product;
 mod rounding;
 mod second;

@@ -2,6 +2,7 @@
 //! an input's Jacobian and each row of φ″ is weighted by the adjoint of the row that it adds into.
 
 use super::first::{Adjoints, Tangents};
+use super::nested::Nested;
 use super::product::{Direction, Products};
 use super::values::Values;
 use crate::compiled::block::{Block, Pull, Scratch};
@@ -10,6 +11,9 @@ use crate::numeric::dense::Panel;
 use crate::numeric::math::scaled;
 use crate::numeric::sparse::{Positions, Scatter, SparseColumns};
 use crate::numeric::{assign, in_chunks, refill};
+
+/// Fewer columns of a Hessian through nodes are cheaper one by one, in reverse, than from every row's packed column.
+const LEAST_PACKED: usize = 3;
 
 /// How a term's second derivatives enter the Lagrangian.
 #[derive(Default, Clone)]
@@ -26,7 +30,7 @@ pub(super) struct Bends<'v> {
     pub term: &'v Term,
     t: usize,
     weighting: &'v Weighting,
-    values: &'v Values<'v>,
+    pub values: &'v Values<'v>,
 }
 
 impl<'v> Bends<'v> {
@@ -56,6 +60,7 @@ struct Work<'a> {
     tangents: Tangents<'a>,
     adjoints: Adjoints<'a>,
     products: Products<'a>,
+    nested: Nested,
     /// For each input of a term, Z[.., j].
     columns: Vec<Scatter>,
     /// Σₗ φ″ₖₗ ∘ Zₗ[.., j] for one input k.
@@ -77,6 +82,7 @@ impl<'a> Hessians<'a> {
             tangents: Tangents::new(plan),
             adjoints: Adjoints::new(plan),
             products: Products::new(plan),
+            nested: Nested::default(),
             columns: vec![Scatter::default(); widest],
             bent: Scatter::default(),
             positions: Positions::default(),
@@ -92,6 +98,7 @@ impl<'a> Hessians<'a> {
 
     /// Weights each term by the Lagrangian's adjoints.
     pub fn weigh(&mut self, values: &Values<'_>, adjoints: &Adjoints<'_>) {
+        self.work.nested.clear();
         for (t, (term, weighting)) in self.plan.terms.iter().zip(&mut self.weightings).enumerate() {
             let seeds = &adjoints.rows[term.function];
             let approximate = self.gauss_newton && term.kernel.is_square;
@@ -132,13 +139,19 @@ impl<'a> Hessians<'a> {
         self.work.positions.set(self.plan.structure.variable_count(), rows);
         let (terms, work) = self.split(values);
         let symmetric = rows == columns;
-        for bends in terms.clone().filter(|bends| bends.term.is_direct) {
+        for bends in terms.clone().filter(|bends| bends.term.is_flat) {
             for k in 0..bends.term.inputs.len() {
                 work.add_direct(bends, k, columns, symmetric, out);
             }
         }
-        let indirect = terms.filter(|bends| !bends.term.is_direct);
-        if indirect.clone().next().is_some() {
+        let indirect = terms.filter(|bends| !bends.term.is_flat);
+        let is_packed = |work: &mut Work<'_>| {
+            columns.len() >= LEAST_PACKED
+                && [rows, columns].iter().all(|on| work.nested.load(&mut work.tangents, indirect.clone(), on))
+        };
+        if indirect.clone().next().is_some() && is_packed(work) {
+            work.nested.add_block(indirect, [rows, columns], symmetric, out);
+        } else if indirect.clone().next().is_some() {
             for (&j, out) in columns.iter().zip(out.chunks_mut(rows.len())) {
                 work.add_through_nodes(values, indirect.clone(), j, rows, out);
             }
@@ -158,7 +171,7 @@ impl<'a> Hessians<'a> {
     pub fn diagonal(&mut self, values: &Values<'_>, on: &[usize], out: &mut [f64]) {
         out.fill(0.0);
         let (terms, work) = self.split(values);
-        for bends in terms.clone().filter(|bends| bends.term.is_direct) {
+        for bends in terms.clone().filter(|bends| bends.term.is_flat) {
             let inputs = bends.term.inputs.iter().enumerate();
             let blocks = inputs.flat_map(|(k, input)| input.on_variables().map(move |block| (k, block)));
             for (seen, (k, block)) in blocks.clone().enumerate() {
@@ -169,8 +182,13 @@ impl<'a> Hessians<'a> {
                 }
             }
         }
-        let indirect = terms.filter(|bends| !bends.term.is_direct);
+        let indirect = terms.filter(|bends| !bends.term.is_flat);
+        let is_simple = indirect.clone().all(|bends| bends.term.inputs.len() == 1);
         for (&j, entry) in on.iter().zip(out).filter(|_| indirect.clone().next().is_some()) {
+            if is_simple && work.nested.load(&mut work.tangents, indirect.clone(), &[j]) {
+                *entry += work.nested.diagonal(indirect.clone(), j);
+                continue;
+            }
             work.tangents.push_nodes(values, j);
             for bends in indirect.clone() {
                 work.differentiate_inputs(bends.term, j);

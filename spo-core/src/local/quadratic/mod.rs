@@ -377,7 +377,7 @@ impl Subproblem {
     fn invert(&mut self) -> Inverse {
         let (n, m) = (self.variable_count(), self.rows.len());
         let free = &self.basis[..self.basis.partition_point(|&k| k < n)];
-        let softness: Vec<f64> = self.basis.iter().map(|&k| self.softness(k)).collect();
+        let softness: Vec<f64> = self.basis.iter().map(|&k| if k < n { 0.0 } else { self.softness(k) }).collect();
         let outside = self.basis.iter().enumerate().skip(free.len());
         let soft = outside.filter(|&(_, &k)| self.is_soft || !self.sides[k].is_active()).map(|(place, &k)| SoftRow {
             place,

@@ -7,6 +7,11 @@ fn or_one(value: f64) -> f64 {
     if value.is_normal() { value } else { 1.0 }
 }
 
+/// As `f64::max`, without its slower care for NaN.
+fn larger(a: f64, b: f64) -> f64 {
+    if b > a { b } else { a }
+}
+
 impl Subproblem {
     /// `weights` are those of the rows in the whole model.
     pub fn equilibrate(&mut self, weights: &[f64]) {
@@ -30,16 +35,14 @@ impl Subproblem {
         self.weights.extend(&self.scales[n..]);
         let balance = self.balance(x);
         self.scales[n..].iter_mut().for_each(|scale| *scale *= balance);
-        for _ in 0..2 {
-            self.scale_variables(x, 1.0);
-            self.scale_rows();
-        }
+        self.scale_variables(x, 1.0);
+        self.scale_rows();
     }
 
     /// The largest entry in a column of the Jacobian, with its rows scaled.
     fn column_size(&self, k: usize) -> f64 {
         let rows = &self.scales[self.gradient.len()..];
-        self.jacobian.column(k).iter().fold(0.0, |size, &(i, value)| size.max((rows[i] * value).abs()))
+        self.jacobian.column(k).iter().map(|&(i, value)| (rows[i] * value).abs()).fold(0.0, larger)
     }
 
     /// Gives each column size one. A variable that enters only linearly gets the scale of a step of its own size.
@@ -54,9 +57,12 @@ impl Subproblem {
     fn scale_rows(&mut self) {
         let (variables, rows) = self.scales.split_at_mut(self.gradient.len());
         refill(&mut self.scratch, rows.len(), 0.0);
-        self.jacobian
-            .triplets()
-            .for_each(|(i, k, value)| self.scratch[i] = self.scratch[i].max((variables[k] * value).abs()));
+        for (k, scale) in variables.iter().enumerate() {
+            self.jacobian
+                .column(k)
+                .iter()
+                .for_each(|&(i, value)| self.scratch[i] = larger(self.scratch[i], (scale * value).abs()));
+        }
         rows.iter_mut()
             .zip(&self.scratch)
             .filter(|(_, size)| size.is_normal())
@@ -68,9 +74,7 @@ impl Subproblem {
         let (n, mut ratios) = (x.len(), std::mem::take(&mut self.scratch));
         assign(
             &mut ratios,
-            (0..n)
-                .map(|k| self.hessian.diagonal[k].abs().sqrt() / self.column_size(k))
-                .filter(|ratio| ratio.is_normal()),
+            (0..n).map(|k| self.hessian.diagonal[k].abs().sqrt() / self.weights[k]).filter(|ratio| ratio.is_normal()),
         );
         let middle = ratios.len() / 2;
         let curved = if ratios.is_empty() { 0.0 } else { *ratios.select_nth_unstable_by(middle, f64::total_cmp).1 };

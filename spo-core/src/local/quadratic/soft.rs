@@ -7,12 +7,13 @@ use super::{Hessian, Outcome, Side, Source, Subproblem};
 use crate::error::Result;
 use crate::local::Context;
 use crate::numeric::dense::{axpy, column_products, combine, dot};
-use crate::numeric::{assign, excess, refill};
+use crate::numeric::{excess, refill};
 
 /// The method ends in finitely many rounds, and in practice in a handful.
 const MOST_ROUNDS: usize = 40;
-/// Halvings of the line search. The next round corrects what they leave.
-const BISECTIONS: usize = 20;
+/// The line search ends after so many steps, or on one of this share. The next round corrects what it leaves.
+const LINE_STEPS: usize = 20;
+const SETTLED: f64 = 1e-3;
 
 /// The programme for one set of violated rows.
 #[derive(Default)]
@@ -29,7 +30,8 @@ impl Condensed {
     /// Adds to `base` the squares of some weighted rows of a dense Jacobian.
     pub fn condense(&mut self, base: &Hessian, jacobian: &[f64], rows: &[(usize, f64)]) {
         let columns = jacobian.chunks((jacobian.len() / base.diagonal.len().max(1)).max(1));
-        assign(&mut self.normals, columns.flat_map(|column| rows.iter().map(|&(i, weight)| weight * column[i])));
+        self.normals.clear();
+        columns.for_each(|column| self.normals.extend(rows.iter().map(|&(i, weight)| weight * column[i])));
         self.hessian.set_sum(base, &self.normals);
     }
 }
@@ -52,6 +54,7 @@ impl Subproblem {
                 return Ok(if outcome == Outcome::Optimal { Outcome::Interrupted } else { outcome });
             }
             self.approach(&mut levels);
+            self.active_set.work += 1000.0 + (20.0 + 0.3 * n as f64) * self.rows.len() as f64;
         }
         self.take_answer(context, outcome);
         self.sides.extend(&self.condensed.sides);
@@ -112,29 +115,38 @@ impl Subproblem {
         let n = self.variable_count();
         let mut target = [&self.active_set.levels[..], &self.rows].concat();
         let (step, rows) = target.split_at_mut(n);
-        self.jacobian.accumulate(step, rows);
+        combine(step.iter().copied().zip(self.dense_jacobian.chunks(rows.len().max(1))), rows);
         let direction: Vec<f64> = target.iter().zip(&*levels).map(|(to, from)| to - from).collect();
         let mut bent: Vec<f64> = direction.iter().zip(&self.added).map(|(d, added)| d * added).collect();
         self.hessian.accumulate(&direction[..n], &mut bent);
         let (slope, curvature) = (dot(&bent, levels), dot(&bent, &direction));
         let slope_at = |length: f64| {
-            let row = |k: usize| {
-                let [lower, upper] = self.bounds[k];
-                excess(levels[k] + length * direction[k], lower, upper) * direction[k] / self.softness(k)
-            };
-            slope + length * curvature + (n..levels.len()).map(row).sum::<f64>()
+            let (mut slope, mut curvature) = (slope + length * curvature, curvature);
+            let rows = levels[n..].iter().zip(&direction[n..]).zip(&self.bounds[n..]).zip(&self.scales[n..]);
+            for (((level, rate), &[lower, upper]), weight) in rows {
+                let (miss, rate) = (weight * excess(level + length * rate, lower, upper), weight * rate);
+                slope += miss * rate;
+                curvature += if miss == 0.0 { 0.0 } else { rate * rate };
+            }
+            (slope, curvature)
         };
         let is_kept =
             (n..levels.len()).all(|k| violated_side(target[k], self.bounds[k]) == self.condensed.sides[k - n]);
-        if is_kept || slope_at(1.0) <= 0.0 {
+        if is_kept || slope_at(1.0).0 <= 0.0 {
             return levels.copy_from_slice(&target);
         }
-        let [mut short, mut long] = [0.0, 1.0];
-        for _ in 0..BISECTIONS {
-            let middle = 0.5 * (short + long);
-            *(if slope_at(middle) < 0.0 { &mut short } else { &mut long }) = middle;
+        // Newton's method, within a bracket. It is exact once it has reached the right piece.
+        let (mut bracket, mut length) = ([0.0, 1.0], 1.0);
+        for _ in 0..LINE_STEPS {
+            let (slope, curvature) = slope_at(length);
+            bracket[usize::from(slope > 0.0)] = length;
+            let next = Some(length - slope / curvature).filter(|next| (bracket[0]..=bracket[1]).contains(next));
+            let last = std::mem::replace(&mut length, next.unwrap_or(0.5 * (bracket[0] + bracket[1])));
+            if (length - last).abs() <= SETTLED * length {
+                break;
+            }
         }
-        axpy(long, &direction, levels);
+        axpy(length, &direction, levels);
     }
 }
 

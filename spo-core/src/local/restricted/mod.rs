@@ -87,6 +87,8 @@ pub(crate) struct Restricted<'a> {
     /// The rows at the current point, and their scales.
     rows: Vec<f64>,
     row_scales: Vec<f64>,
+    /// The largest violation as a share of its scale, while neither the rows nor the Jacobian have changed.
+    worst: Option<f64>,
     penalties: Vec<f64>,
     /// The values where the iteration began, and before the last step.
     first: Vec<f64>,
@@ -115,6 +117,7 @@ impl<'a> Restricted<'a> {
             has_met_saddle: false,
             has_gauss_newton,
             settled: None,
+            worst: None,
             spare: Point::default(),
             rows,
             row_scales,
@@ -195,7 +198,10 @@ impl<'a> Restricted<'a> {
             return false;
         }
         let energy = model.hessian.magnitude(&point.values, 0.0);
-        model.jacobian.triplets().any(|(i, k, entry)| (entry * point.values[k]).abs() > OUTGROWN * sizes[i])
+        let outgrows = |(k, x): (usize, &f64)| {
+            model.jacobian.column(k).iter().any(|&(i, entry)| (entry * x).abs() > OUTGROWN * sizes[i])
+        };
+        point.values.iter().enumerate().any(outgrows)
             || verify::is_blurred(self.context, self.evaluator, point, point.objective, energy)
     }
 
@@ -216,7 +222,7 @@ impl<'a> Restricted<'a> {
         }
         *point = stalled;
         self.evaluate(point, request);
-        self.evaluator.jacobian(&point.variables, &mut self.subproblem.jacobian);
+        self.context.jacobian(self.evaluator, &point.variables, &mut self.subproblem.jacobian);
         self.subproblem.is_solved = false;
         Ok(if exit == Exit::Interrupted { exit } else { Exit::Stalled })
     }
@@ -263,7 +269,7 @@ impl<'a> Restricted<'a> {
     pub fn assess(&mut self, point: &mut Point) -> bool {
         self.settled = None;
         let is_defined = self.evaluate(point, &Request::ROUGH);
-        self.evaluator.jacobian(&point.variables, &mut self.subproblem.jacobian);
+        self.context.jacobian(self.evaluator, &point.variables, &mut self.subproblem.jacobian);
         self.judge(point);
         is_defined && std::mem::take(&mut point.violation) == 0.0
     }
@@ -290,6 +296,7 @@ impl<'a> Restricted<'a> {
             self.evaluator.use_gauss_newton(false);
             self.evaluator.move_to(&point.variables, &point.values);
             assign(&mut self.rows, self.evaluator.constraints().iter().copied());
+            self.worst = None;
             if !(self.differentiate(point, goal, &Request::ROUGH, false)? && self.solve_subproblem(point)?) {
                 return Ok(false);
             }
@@ -344,6 +351,7 @@ impl<'a> Restricted<'a> {
         }
         assign(&mut self.rows, self.evaluator.constraints().iter().copied());
         point.objective += self.context.corner_cost(&self.rows);
+        self.worst = None;
         self.work +=
             300.0 + self.context.column_cost * (2.0 + point.values.len() as f64 / 8.0) + 10.0 * self.rows.len() as f64;
         point.objective.is_finite() && self.rows.iter().all(|row| row.is_finite())
@@ -357,6 +365,10 @@ impl<'a> Restricted<'a> {
         if self.subproblem.jacobian.width() != point.values.len() {
             return f64::INFINITY;
         }
+        if let Some(worst) = self.worst {
+            return worst;
+        }
+        self.work += 2.0 * self.subproblem.jacobian.entries().len() as f64;
         row_scales(self.context, &self.subproblem.jacobian, &point.values, &self.rows, &mut self.row_scales);
         let shares = self
             .rows
@@ -364,7 +376,7 @@ impl<'a> Restricted<'a> {
             .zip(&self.row_scales)
             .enumerate()
             .map(|(i, (&row, scale))| self.context.excess(i, row).abs() / scale);
-        shares.fold(0.0, f64::max)
+        *self.worst.insert(shares.fold(0.0, f64::max))
     }
 
     /// The derivative of the violation by each row.
@@ -410,8 +422,9 @@ impl<'a> Restricted<'a> {
         self.work += 300.0 + (self.context.column_cost / 6.0 + 20.0) * n as f64;
         self.evaluator.weigh(if goal == Goal::Objective { 1.0 } else { 0.0 }, &weights);
         let mut is_complete = true;
+        self.worst = self.worst.filter(|_| same_matrices);
         if !same_matrices {
-            self.evaluator.jacobian(&point.variables, &mut model.jacobian);
+            self.context.jacobian(self.evaluator, &point.variables, &mut model.jacobian);
             match self.whole_hessian.as_ref().filter(|_| goal == Goal::Objective) {
                 Some(whole) => {
                     model.hessian.select(whole, context.structure.variable_count(), point.variables.iter().copied())
@@ -439,9 +452,10 @@ impl<'a> Restricted<'a> {
         }
         refill(&mut model.damping, n, 0.0);
         self.scratch = weights;
-        self.subproblem.is_tolerated = self.worst_violation(point) <= TOLERANCE;
+        self.subproblem.is_tolerated = goal == Goal::Objective && self.worst_violation(point) <= TOLERANCE;
         let model = &self.subproblem;
-        let mut slopes = model.gradient.iter().chain(model.jacobian.entries().iter().map(|entry| &entry.1));
+        let entries = if context.has_affine_rows { &[] } else { model.jacobian.entries() };
+        let mut slopes = model.gradient.iter().chain(entries.iter().map(|entry| &entry.1));
         Ok(is_complete && slopes.all(|slope| slope.is_finite()))
     }
 }

@@ -34,7 +34,7 @@ impl Search<'_> {
     pub(super) fn iterate(&mut self) -> Result<()> {
         let (context, began) = (self.trials.context, self.trials.restricted.work);
         let (mut current, mut kicked) = (State::default(), State::default());
-        let (allowance, most_allowances) = self.allowance(began);
+        let (allowance, most_allowances) = self.allowance(began / self.starts.max(1) as f64);
         let last_work = began + most_allowances * allowance.max(DOUBT_WORK);
         let (mut record, mut stagnation) = (self.trials.best.score, Stagnation { began, ..Stagnation::default() });
         let (mut goes_back, mut is_halving) = (true, true);
@@ -59,9 +59,11 @@ impl Search<'_> {
                 current.clone_from(&self.trials.best);
                 self.undercut(&mut current, is_halving)?;
             }
-            let Self { trials, descent, kicker } = self;
+            // The first two kicks cost several descents each, which a large support cannot afford.
+            let number = stagnation.kicks + if self.is_large() { 2 } else { 0 };
+            let Self { trials, descent, kicker, .. } = self;
             kicker.prepare(trials, descent, &current, std::mem::take(&mut goes_back))?;
-            kicker.kick(trials, descent, &current, &mut kicked, stagnation.kicks)?;
+            kicker.kick(trials, descent, &current, &mut kicked, number)?;
             stagnation.kicks += 1;
             stagnation.returns += usize::from(kicked.score.key == record.key && !context.optional.is_empty());
             if self.accepts(&kicked.score, &current.score) {
@@ -78,18 +80,18 @@ impl Search<'_> {
     }
 
     pub(super) fn is_large(&self) -> bool {
-        self.descent.chain.applies() || self.trials.support_size(&self.trials.best.point) >= LARGE_SUPPORT
+        self.descent.chain.applies() || self.trials.best.point.variables.len() >= LARGE_SUPPORT
     }
 
-    /// The work that may pass without a new best, given that of the starts, and how many times that in all.
-    fn allowance(&self, starts: f64) -> (f64, f64) {
+    /// The work that may pass without a new best, given that of a first descent, and how many times that in all.
+    fn allowance(&self, first: f64) -> (f64, f64) {
         let budget = self.trials.budget;
         let least = budget.least_work
             * if self.descent.exchange.is_exact && !self.descent.chain.applies() { EXACT_BONUS } else { 1.0 };
-        let usual = (budget.descents * starts).max(least);
+        let usual = (budget.descents * first).max(least);
         match self.is_large() && self.trials.is_feasible() {
             true => (LARGE_SHARE * usual, MOST_ALLOWANCES / 4.0),
-            false => (usual, MOST_ALLOWANCES * (starts / usual.max(DOUBT_WORK)).max(1.0)),
+            false => (usual, MOST_ALLOWANCES * (first / usual.max(DOUBT_WORK)).max(1.0)),
         }
     }
 

@@ -33,12 +33,14 @@ pub(crate) struct Search<'a> {
     trials: Trials<'a>,
     descent: Descent,
     kicker: Kicker,
+    /// How many starts have been descended from.
+    starts: usize,
 }
 
 impl<'a> Search<'a> {
     pub fn new(restricted: Restricted<'a>, effort: Effort, seed: u64, memory: Memory) -> Self {
         let descent = Descent::new(&restricted, memory.0);
-        Self { trials: Trials::new(restricted, effort, seed), descent, kicker: Kicker::default() }
+        Self { trials: Trials::new(restricted, effort, seed), descent, kicker: Kicker::default(), starts: 0 }
     }
 
     pub fn into_parts(self) -> (Restricted<'a>, Memory) {

@@ -24,6 +24,7 @@ const RELAXATION_ERROR: f64 = 1e-7;
 impl Search<'_> {
     /// One descent from a point that is not yet solved.
     pub(super) fn descend_from(&mut self, point: Point) -> Result<()> {
+        self.starts += 1;
         let (trials, mut state) = (&mut self.trials, State::at(point));
         if trials.restricted.assess(&mut state.point) {
             trials.score(&mut state);

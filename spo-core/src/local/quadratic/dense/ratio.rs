@@ -11,6 +11,8 @@ pub(super) const LEAST_PIVOT: f64 = 1e-11;
 const OVERSHOOT: f64 = 16.0 * f64::EPSILON;
 /// Breakpoints are sorted this many at first, and then eight times as many. Most steps cross only a few.
 const FIRST_SORTED: usize = 16;
+/// Rows that are looked at to guess how far a step will go.
+const SAMPLED: usize = 24;
 
 /// Where a constraint reaches a bound.
 #[derive(Debug, Clone, Copy)]
@@ -38,11 +40,29 @@ pub(super) struct Stop {
 
 impl ActiveSet {
     /// Minimises the piecewise quadratic along `direction`, which starts with this negative slope.
-    pub(super) fn search(&mut self, program: &Program<'_>, mut slope: f64, curvature: f64) -> Stop {
+    pub(super) fn search(&mut self, program: &Program<'_>, slope: f64, curvature: f64) -> Stop {
         refill(&mut self.rates, program.rows.len(), 0.0);
         let moving = self.direction.iter().enumerate().filter(|entry| *entry.1 != 0.0);
         combine(moving.map(|(k, &step)| (step, program.column(k))), &mut self.rates);
-        let wall = self.collect_breakpoints(program, -slope / curvature);
+        // Most steps end long before most rows reach a bound, so a sample of them sets a horizon.
+        let (n, mut horizon) = (program.size(), f64::INFINITY);
+        if self.rates.len() >= 8 * SAMPLED {
+            let sample = self.rates.iter().enumerate().step_by(self.rates.len() / SAMPLED);
+            let lengths = sample.map(|(i, rate)| gap(self.levels[n + i], program.bounds[n + i]) / rate.abs());
+            horizon = lengths.filter(|&length| length > 0.0).fold(horizon, f64::min);
+        }
+        for factor in [1.0, 8.0] {
+            let stop = self.search_within(program, slope, curvature, factor * horizon);
+            if stop.length <= factor * horizon {
+                return stop;
+            }
+        }
+        self.search_within(program, slope, curvature, f64::INFINITY)
+    }
+
+    /// The same, with every breakpoint beyond `horizon` left out.
+    fn search_within(&mut self, program: &Program<'_>, mut slope: f64, curvature: f64, horizon: f64) -> Stop {
+        let wall = self.collect_breakpoints(program, horizon.min(-slope / curvature));
         let (flat, is_cycling) = (FLAT_SLOPE * slope, self.is_cycling(program));
         let mut sorted = 0;
         for crossed in 0..=self.breakpoints.len() {
@@ -84,7 +104,9 @@ impl ActiveSet {
         let ([step, scaled_step], size) = (self.step_sizes(program), norm(program.point).max(norm(&self.levels[..n])));
         let mut farthest = reach;
         breakpoints.clear();
-        for (k, &rate) in self.direction.iter().chain(&self.rates).enumerate() {
+        let rows = self.rates.iter().zip(&self.levels[n..]).zip(&program.bounds[n..]).zip(n..);
+        let near = rows.filter(|&(((rate, &level), &bounds), _)| gap(level, bounds) <= reach * rate.abs());
+        for (k, &rate) in self.direction.iter().enumerate().chain(near.map(|(((rate, _), _), k)| (k, rate))) {
             let (level, side, [lower, upper]) = (self.levels[k], self.sides[k], program.bounds[k]);
             let ahead = match (side, rate > 0.0) {
                 (Side::Below, true) => [(lower, Side::Lower, Side::Free), (upper, Side::Upper, Side::Above)].map(Some),
@@ -122,6 +144,13 @@ impl ActiveSet {
         self.breakpoints = breakpoints;
         wall
     }
+}
+
+/// The distance to the nearer bound.
+#[inline]
+fn gap(level: f64, [lower, upper]: [f64; 2]) -> f64 {
+    let [below, above] = [(level - lower).abs(), (level - upper).abs()];
+    if below < above { below } else { above }
 }
 
 /// Sorts the `count` nearest breakpoints to the front, and returns how many those are. Where both bounds of a

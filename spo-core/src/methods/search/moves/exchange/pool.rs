@@ -140,7 +140,7 @@ impl Pool {
         }
         if self.rows.width() == 0 {
             let mut jacobian = SparseColumns::default();
-            restricted.evaluator.jacobian(self.positions.members(), &mut jacobian);
+            restricted.context.jacobian(restricted.evaluator, self.positions.members(), &mut jacobian);
             self.rows
                 .gather(structure.constraint_count(), jacobian.triplets().map(|(i, column, value)| (column, i, value)));
             restricted.work += 10.0 * jacobian.entries().len() as f64;

@@ -107,6 +107,7 @@ impl Tableau {
             },
         );
         let size = self.basis.len() as f64;
+        restricted.work += 10.0 * size * point.values.len() as f64;
         restricted.work += 1000.0
             + width as f64 * (5.0 + restricted.context.column_cost / 6.0 + size * (1.5 + size.min(300.0) / 12.0));
         Ok(true)
