@@ -11,9 +11,11 @@ pub(crate) struct Limit {
 }
 
 impl Limit {
-    /// Weights such as 0.1 add up with rounding error, which must not decide what is feasible.
+    /// Weights such as 0.1 add up with about this share of rounding error, which must not decide what is feasible.
+    pub const ROUNDING: f64 = 1e-13;
+
     pub fn admits(&self, used: f64) -> bool {
-        used <= self.cap + 1e-13 * self.cap.abs()
+        used <= self.cap + Self::ROUNDING * self.cap.abs()
     }
 }
 

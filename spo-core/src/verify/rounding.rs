@@ -35,7 +35,10 @@ pub(crate) fn is_blurred(
     value: f64,
     energy: f64,
 ) -> bool {
-    if value.abs() <= OUTGROWN * context.objective_scale || energy * energy <= MOST_CANCELLATION * value.abs() {
+    if !context.has_affine_rows
+        || value.abs() <= OUTGROWN * context.objective_scale
+        || energy * energy <= MOST_CANCELLATION * value.abs()
+    {
         return false;
     }
     let (structure, mut jacobian) = (context.structure, SparseColumns::default());

@@ -30,6 +30,9 @@ const MOST_DENSE_FALLBACK: usize = 2000;
 const TRACE: f64 = 1e-11;
 /// A larger shift than this answers negative curvature, and not rounding.
 pub(crate) const SADDLE_SHIFT: f64 = 1e-5;
+/// The shift rises gently in a convex model, where only rounding calls for it. In any other it leaps to the size of
+/// negative curvature, and then closes in.
+const SHIFT_RISES: [f64; 3] = [100.0, 1e4, 8.0];
 /// No Hessian that has been scaled needs a larger shift.
 const LARGEST_SHIFT: f64 = 1e20;
 
@@ -234,13 +237,11 @@ impl Subproblem {
         Ok(())
     }
 
-    /// A singular matrix needs only a trace; negative curvature needs far more.
     fn raise_shift(&mut self, context: &Context<'_>) {
         self.shift = match self.shift {
             0.0 => TRACE,
-            ..SADDLE_SHIFT if context.is_convex() => 100.0 * self.shift,
-            ..SADDLE_SHIFT => 1e4 * self.shift,
-            shift => 8.0 * shift,
+            ..SADDLE_SHIFT => SHIFT_RISES[usize::from(!context.is_convex())] * self.shift,
+            shift => SHIFT_RISES[2] * shift,
         };
     }
 

@@ -3,6 +3,9 @@
 use super::Subproblem;
 use crate::numeric::{assign, refill};
 
+/// Curvature below this share of the slope, in the units of a step, is as good as none.
+const FAINT: f64 = 1e-3;
+
 fn or_one(value: f64) -> f64 {
     if value.is_normal() { value } else { 1.0 }
 }
@@ -84,7 +87,6 @@ impl Subproblem {
             .map(|k| x[k] / self.scales[k])
             .chain(self.rows.iter().zip(&self.scales[n..]).map(|(row, scale)| row * scale));
         let sloped = (slope / or_one(sizes.fold(0.0, |size, value| size.max(value.abs())))).sqrt();
-        // Faint curvature beside a steep slope is as good as none.
-        or_one(if curved > 1e-3 * sloped { curved } else { sloped })
+        or_one(if curved > FAINT * sloped { curved } else { sloped })
     }
 }

@@ -1,18 +1,34 @@
 //! Ways off a point where Newton's method cannot go on: outside the domain, on its edge, or at a saddle.
 
-use super::{DRIFT_STEPS, Goal, Request, Restricted, bounds, clamp};
+use super::{Goal, Request, Restricted, bounds, clamp};
 use crate::error::Result;
 use crate::local::Point;
+use crate::local::quadratic::SADDLE_SHIFT;
 use crate::numeric::dense::dot;
 use crate::numeric::{assign, max_abs, refill};
+
+/// Offsets by which to look for the domain: the usual sizes first, then ever stranger ones. One more shares a unit out.
+const OFFSETS: [f64; 5] = [1.0, 10.0, 1e-3, 1e3, 1e6];
+/// Each is tried upwards, downwards, and then with random signs until this many rounds are over.
+const DOMAIN_ROUNDS: usize = 8;
+/// From a point without a derivative, this share of the step is taken back.
+const BACK_OFF: f64 = 0.1;
+/// A step off a saddle is cut to a third this many times. It must gain this share of what its curvature promises, and
+/// more than that share of the value.
+const SADDLE_SEARCH: (usize, f64, f64) = (12, 1e-3, 1e-12);
+/// Rounds of inverse iteration, and the curvature of a unit step that counts as negative beyond rounding.
+const INVERSE_ITERATIONS: usize = 40;
+const NEGATIVE: f64 = -1e-9;
 
 impl Restricted<'_> {
     /// Tries seeded points around this one, positive offsets first, until the model is defined.
     pub(super) fn enter_domain(&mut self, point: &mut Point, request: &Request<'_>) -> bool {
         let (mut rng, n) = (fastrand::Rng::with_seed(0), point.values.len());
         self.previous.clone_from(&point.values);
-        let sizes = [1.0, 0.5 / n as f64, 10.0, 1e-3, 1e3, 1e6];
-        for (attempt, size) in sizes.into_iter().cycle().take(if n == 0 { 0 } else { 48 }).enumerate() {
+        let sizes = [&OFFSETS[..1], &[0.5 / n as f64], &OFFSETS[1..]].concat();
+        for (attempt, size) in
+            sizes.iter().cycle().take(if n == 0 { 0 } else { DOMAIN_ROUNDS * sizes.len() }).enumerate()
+        {
             for ((value, &j), &start) in point.values.iter_mut().zip(&point.variables).zip(&self.previous) {
                 let sign = match attempt / sizes.len() {
                     0 => 1.0,
@@ -39,7 +55,7 @@ impl Restricted<'_> {
             self.previous.clone_from(&point.values);
             return has_moved;
         }
-        point.values.iter_mut().zip(&self.previous).for_each(|(value, before)| *value += 0.1 * (before - *value));
+        point.values.iter_mut().zip(&self.previous).for_each(|(value, before)| *value += BACK_OFF * (before - *value));
         self.evaluate(point, request) || {
             self.retreat(point, request);
             false
@@ -60,7 +76,7 @@ impl Restricted<'_> {
                 return Ok(false);
             }
         }
-        let Some(curvature) = (self.subproblem.is_solved && self.subproblem.shift > 1e-6)
+        let Some(curvature) = (self.subproblem.is_solved && self.subproblem.shift > SADDLE_SHIFT)
             .then(|| self.most_negative_direction())
             .flatten()
         else {
@@ -77,7 +93,7 @@ impl Restricted<'_> {
         }
         self.previous.clone_from(&point.values);
         refill(&mut self.correction, point.values.len(), 0.0);
-        for _ in 0..12 {
+        for _ in 0..SADDLE_SEARCH.0 {
             // The violation is often the same both ways, and the objective then decides.
             self.try_length(point, goal, request, -length);
             let backwards = point.objective;
@@ -85,7 +101,8 @@ impl Restricted<'_> {
             for signed in if backwards < point.objective { [-length, length] } else { [length, -length] } {
                 let is_defined = !self.try_length(point, goal, request, signed).is_nan();
                 if is_defined
-                    && lagrangian(self, point) < before - 1e-12 * before.abs() + 1e-3 * curvature * length * length
+                    && lagrangian(self, point)
+                        < before - SADDLE_SEARCH.2 * before.abs() + SADDLE_SEARCH.1 * curvature * length * length
                 {
                     return Ok(true);
                 }
@@ -96,25 +113,13 @@ impl Restricted<'_> {
         Ok(false)
     }
 
-    /// A long step along Newton's, if that still leads outwards from a solved point, as on separable classes.
-    pub fn drift(&mut self, point: &Point) -> Result<Option<Vec<f64>>> {
-        let context = self.context;
-        let may_drift = !context.objective.is_quadratic() && point.is_feasible() && !context.watch.should_stop();
-        if !may_drift || !self.linearise(point)? {
-            return Ok(None);
-        }
-        let step = self.subproblem.step();
-        let is_moving = step.iter().zip(&point.values).any(|(step, x)| step * x > 1e-4 * x * x);
-        Ok(is_moving.then(|| step.iter().map(|step| DRIFT_STEPS * step).collect()))
-    }
-
     /// Puts the direction in place of the step, by inverse iteration with the shifted factors. Returns its curvature.
     fn most_negative_direction(&mut self) -> Option<f64> {
         let (model, mut rng) = (&mut self.subproblem, fastrand::Rng::with_seed(0));
         let (n, direction) = (model.variable_count(), &mut self.scratch);
         let free = model.basis().partition_point(|&k| k < n);
         assign(direction, model.basis().iter().map(|&k| model.scales[k] * (0.1 + rng.f64())));
-        for _ in 0..40 {
+        for _ in 0..INVERSE_ITERATIONS {
             direction[free..].fill(0.0);
             direction
                 .iter_mut()
@@ -136,6 +141,6 @@ impl Restricted<'_> {
         });
         refill(direction, n, 0.0);
         model.hessian.accumulate(model.step(), direction);
-        Some(dot(model.step(), direction)).filter(|&curvature| curvature < -1e-9)
+        Some(dot(model.step(), direction)).filter(|&curvature| curvature < NEGATIVE)
     }
 }

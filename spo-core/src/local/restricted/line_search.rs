@@ -1,6 +1,6 @@
 //! The merit function, and the search along a step.
 
-use super::iterate::Promise;
+use super::forecast::Forecast;
 use super::{Goal, Request, Restricted, bounds, clamp};
 use crate::local::Point;
 use crate::local::quadratic::SADDLE_SHIFT;
@@ -9,6 +9,19 @@ use crate::numeric::{assign, refill};
 /// The share of the promised decrease that a step must deliver.
 const ARMIJO: f64 = 1e-4;
 
+/// The merit function may rise by this share on a step that is tiny, on one that is faint, and on any.
+const ALLOWED_RISE: [f64; 3] = [1e-6, 1e-11, 8.0 * f64::EPSILON];
+/// Backtracking gives up at this multiple of the step. Each cut keeps between these shares, by a parabola if it can.
+const SHORTEST: f64 = 1e-7;
+const CUTS: [f64; 2] = [0.1, 0.5];
+/// A penalty is this many times its multiplier. That of an inactive row is this share of the largest, so that a long
+/// step cannot ignore it.
+const PENALTY: (f64, f64) = (1.2, 0.01);
+/// The penalties rise if the objective would eat up more than this share of what the step gains on the rows.
+const MOST_TRADED: f64 = 0.9;
+/// A parabola delivers half its slope. With more than this share the function flattens, and a longer step pays, unless
+/// the slope is below that share of the value.
+const FLATTENS: (f64, f64) = (0.58, 1e-6);
 /// Multiples of Newton's step that are tried where the function flattens, as a logistic loss does.
 const LONGER_STEPS: [f64; 2] = [1.7, 3.0];
 /// A value that a step shrinks by more than this is set to zero. If it was not meant to be, the next step says so.
@@ -44,15 +57,14 @@ impl Restricted<'_> {
     pub(super) fn merit_slope(&mut self, objective_slope: f64) -> f64 {
         let (model, n) = (&self.subproblem, self.subproblem.variable_count());
         let rows = model.multipliers[n..].iter().zip(&model.scales[n..]);
-        // A row that is inactive now still gets some penalty, so that a long step cannot ignore it.
-        let floor =
-            0.01 * rows.clone().fold(0.0, |largest: f64, (multiplier, scale)| largest.max((multiplier / scale).abs()));
+        let floor = PENALTY.1
+            * rows.clone().fold(0.0, |largest: f64, (multiplier, scale)| largest.max((multiplier / scale).abs()));
         for (penalty, (multiplier, scale)) in self.penalties.iter_mut().zip(rows) {
-            let needed = (1.2 * multiplier.abs()).max(floor * scale);
+            let needed = (PENALTY.0 * multiplier.abs()).max(floor * scale);
             *penalty = needed.max(0.5 * (*penalty + needed));
         }
         let relief = self.penalty(&self.rows) - self.penalty(&model.levels[n..]);
-        if relief > 0.0 && objective_slope > 0.9 * relief {
+        if relief > 0.0 && objective_slope > MOST_TRADED * relief {
             self.penalties.iter_mut().for_each(|penalty| *penalty *= 2.0 * objective_slope / relief);
             return -objective_slope;
         }
@@ -79,25 +91,20 @@ impl Restricted<'_> {
         point: &mut Point,
         goal: Goal,
         request: &Request<'_>,
-        promise: &Promise,
+        forecast: &Forecast,
     ) -> Search {
         let before = self.merit(point, goal);
-        let rounding = if promise.is_tiny {
-            1e-6
-        } else if promise.is_faint {
-            1e-11
-        } else {
-            8.0 * f64::EPSILON
-        } * before.abs();
-        let is_enough = |merit: f64, length: f64| merit <= before + ARMIJO * length * promise.slope.min(0.0) + rounding;
+        let rounding = ALLOWED_RISE[2 - usize::from(forecast.is_faint) - usize::from(forecast.is_tiny)] * before.abs();
+        let is_enough =
+            |merit: f64, length: f64| merit <= before + ARMIJO * length * forecast.slope.min(0.0) + rounding;
         self.previous.clone_from(&point.values);
         refill(&mut self.correction, point.values.len(), 0.0);
-        // A parameter of a curve that leaps far beyond its own size tends to land on a plateau, where it has no effect.
+        // A trust region of each variable's own size: a longer leap in a residual tends to land where it has no effect.
         let mut steps = self.subproblem.step().iter().zip(&point.values).zip(&self.first);
         if self.has_gauss_newton
             && self.context.optional.is_empty()
             && steps.any(|((step, x), first)| *first != 0.0 && step.abs() > x.abs().max(first.abs()))
-            && !promise.is_small
+            && !forecast.is_small
         {
             return Search::Failed;
         }
@@ -110,18 +117,19 @@ impl Restricted<'_> {
             merit = self.try_length(point, goal, request, 1.0);
         }
         // In a curved valley, damping bends the step where shortening it cannot.
-        let (mut length, shortest) = (1.0, if self.has_gauss_newton { 1.0 } else { 1e-7 });
+        let (mut length, shortest) = (1.0, if self.has_gauss_newton { 1.0 } else { SHORTEST });
         while !is_enough(merit, length) {
             if length <= shortest {
                 self.retreat(point, request);
                 return Search::Failed;
             }
-            let parabola = -0.5 * promise.slope * length / (merit - before - promise.slope * length);
-            length *= if parabola.is_finite() { parabola.clamp(0.1, 0.5) } else { 0.25 };
+            let parabola = -0.5 * forecast.slope * length / (merit - before - forecast.slope * length);
+            length *= if parabola.is_finite() { parabola.clamp(CUTS[0], CUTS[1]) } else { CUTS[1] / 2.0 };
             merit = self.try_length(point, goal, request, length);
         }
-        // A parabola delivers half its slope. Clearly more means that the function flattens, and a longer step pays.
-        let flattens = length == 1.0 && merit - before < 0.58 * promise.slope && promise.slope < -1e-6 * before.abs();
+        let flattens = length == 1.0
+            && merit - before < FLATTENS.0 * forecast.slope
+            && forecast.slope < -FLATTENS.1 * before.abs();
         if flattens && self.rows.is_empty() && !self.has_gauss_newton {
             return self.extend(point, goal, request, merit);
         }

@@ -4,6 +4,8 @@
 //! minimises their violation instead, by the same iteration on another [`Goal`].
 
 mod escape;
+mod forecast;
+mod growth;
 mod iterate;
 mod line_search;
 
@@ -18,9 +20,6 @@ use crate::verify::{self, Escape, OUTGROWN, TOLERANCE, row_holds, row_scales};
 const AIM: f64 = 1e-12;
 /// How often one solve may go back to restoring feasibility, or leave a saddle point.
 const DETOURS: usize = 8;
-
-/// A loss that still falls after this many Newton steps at once is taken to have no minimum.
-const DRIFT_STEPS: f64 = 100.0;
 
 /// Why a restricted solve ended.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -9,6 +9,11 @@ use std::cmp::Ordering;
 
 /// Up to this many variables, the cost of each drop is worth keeping all of them in the relaxation.
 const MOST_PRICED: usize = 300;
+/// Values of the limits' multipliers that are tried at the root, and at any other node, which starts from its parent's.
+pub(super) const ROOT_ROUNDS: usize = 20;
+const NODE_ROUNDS: usize = 3;
+/// A variable that pays this share of its price in the relaxation pays in full.
+const IN_FULL: f64 = 0.999;
 /// After a step that promises this share of the objective, slopes are near rounding error.
 const RELAXED: Request<'_> = Request { tolerance: 1e-9, ..Request::ROUGH };
 
@@ -52,8 +57,8 @@ pub(super) struct Bounder<'a> {
     pub gains: Vec<f64>,
     /// Decisions that the bounds of the current node have forced.
     pub fixed: Vec<(u32, bool)>,
-    pub dual_tolls: Vec<f64>,
-    no_tolls: Vec<f64>,
+    pub dual_rates: Vec<f64>,
+    no_rates: Vec<f64>,
     /// The lowest bound of the supports that fixing has ruled out.
     pub excluded: LowerBound,
     /// The last relaxation's bound on the smooth objective alone.
@@ -85,8 +90,8 @@ impl<'a> Bounder<'a> {
             room: Vec::new(),
             gains: Vec::new(),
             fixed: Vec::new(),
-            dual_tolls: Vec::new(),
-            no_tolls: vec![0.0; context.counts.limits.len()],
+            dual_rates: Vec::new(),
+            no_rates: vec![0.0; context.counts.limits.len()],
             excluded: LowerBound::EMPTY,
             smooth_bound: LowerBound::NONE,
             drop_costs: Vec::new(),
@@ -135,28 +140,28 @@ impl<'a> Bounder<'a> {
         counts.groups_of(j).filter(move |&group| self.decisions[group] == Decision::Open && counts.matters(group))
     }
 
-    /// What variable `j` still has to pay to be nonzero, tolls included. A group's charge is shared by its members.
-    pub fn charge(&self, j: usize, tolls: &[f64]) -> f64 {
+    /// What variable `j` still has to pay to be nonzero, rates included. A group's charge is shared by its members.
+    pub fn charge(&self, j: usize, rates: &[f64]) -> f64 {
         let counts = self.context.counts;
         self.open_groups(j)
             .map(|group| {
-                (counts.prices[group] + counts.weights.dot(group, tolls)) / counts.members(&group).len() as f64
+                (counts.prices[group] + counts.weights.dot(group, rates)) / counts.members(&group).len() as f64
             })
             .sum()
     }
 
     /// The share of its charge that the relaxation makes a variable pay at this value.
-    pub fn share(&self, j: usize, x: f64, tolls: &[f64]) -> f64 {
+    pub fn share(&self, j: usize, x: f64, rates: &[f64]) -> f64 {
         let reach = if x > 0.0 { self.context.structure.upper[j] } else { -self.context.structure.lower[j] };
         let knee = if self.ridge[j] > 0.0 {
-            (2.0 * self.charge(j, tolls) / self.ridge[j]).sqrt().abs()
+            (2.0 * self.charge(j, rates) / self.ridge[j]).sqrt().abs()
         } else {
             f64::INFINITY
         };
         if x == 0.0 { 0.0 } else { (x.abs() / knee.min(reach)).min(1.0) }
     }
 
-    /// Raises the node's bound by solving its relaxation, for up to `rounds` values of the tolls.
+    /// Raises the node's bound by solving its relaxation, for up to `rounds` values of the rates.
     pub fn relax(
         &mut self,
         restricted: &mut Restricted<'_>,
@@ -177,7 +182,7 @@ impl<'a> Bounder<'a> {
             self.relaxation.is_curved = false;
             for k in 0..self.allowed.len() {
                 let j = self.allowed[k];
-                let charge = if self.uses_perspective { self.charge(j, &node.tolls) } else { 0.0 };
+                let charge = if self.uses_perspective { self.charge(j, &node.rates) } else { 0.0 };
                 let sides = [-context.structure.lower[j], context.structure.upper[j]]
                     .map(|reach| Envelope::perspective(charge, self.ridge[j], reach));
                 self.relaxation.is_curved |= sides.iter().any(|side| side.ridge > 0.0);
@@ -196,7 +201,8 @@ impl<'a> Bounder<'a> {
             if !is_bounded {
                 break;
             }
-            if node.reaches(cutoff) || !self.uses_perspective || !self.adjust_tolls(node, cutoff, rounds > 10) {
+            if node.reaches(cutoff) || !self.uses_perspective || !self.adjust_rates(node, cutoff, rounds == ROOT_ROUNDS)
+            {
                 break;
             }
         }
@@ -209,7 +215,7 @@ impl<'a> Bounder<'a> {
             node.bound = LowerBound::EMPTY;
             return Ok(Verdict::Closed);
         }
-        let exit = self.relax(restricted, node, cutoff, 3)?;
+        let exit = self.relax(restricted, node, cutoff, NODE_ROUNDS)?;
         if !node.reaches(cutoff) && self.price_drops(restricted, node, exit) && self.prices_drops_exactly() {
             self.raise_by_drops(node, cutoff);
         }
@@ -253,8 +259,8 @@ impl<'a> Bounder<'a> {
         let urgency = |((j, x), &cost): ((usize, f64), &f64)| {
             // A variable that pays in full already leaves no gap of its own.
             let is_fractional = !self.uses_perspective
-                || self.share(j, x, &node.tolls) < 0.999
-                || node.tolls.iter().any(|&toll| toll > 0.0);
+                || self.share(j, x, &node.rates) < IN_FULL
+                || node.rates.iter().any(|&rate| rate > 0.0);
             Some(((is_fractional, cost, x.abs()), open(j)?))
         };
         let costs = self.drop_costs.iter().chain(std::iter::repeat(&0.0));
@@ -285,8 +291,8 @@ impl<'a> Bounder<'a> {
             .point
             .entries()
             .map(|(j, x)| {
-                self.charge(j, &self.no_tolls)
-                    * if self.uses_perspective { 1.0 - self.share(j, x, &node.tolls) } else { 1.0 }
+                self.charge(j, &self.no_rates)
+                    * if self.uses_perspective { 1.0 - self.share(j, x, &node.rates) } else { 1.0 }
             })
             .sum();
         node.bound.value() + 0.5 * unpaid < incumbent

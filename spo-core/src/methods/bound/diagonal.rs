@@ -10,6 +10,11 @@ use crate::progress::Watch;
 /// The most multiply-adds to spend.
 const MOST_WORK: f64 = 4e9;
 
+/// After this many sweeps, in each of which μ falls by this factor, the diagonal is within a percent of its limit.
+const SWEEPS: usize = 16;
+const BARRIER_FALL: f64 = 0.7;
+/// This share of the diagonal is used, so that the rest stays definite beyond rounding.
+const KEPT: f64 = 0.9999;
 /// Beyond this, the inverse of a matrix with a unit diagonal has too few digits left.
 const LARGEST_INVERSE: f64 = 1e10;
 
@@ -66,13 +71,13 @@ impl Splitter {
             // Inverting afresh also proves that the last sweep kept the rest positive definite.
             let Some(mut inverse) = self.inverse() else { break };
             sound.clone_from(&self.shares);
-            if sweep == 16 || self.work > MOST_WORK || watch.should_stop() {
+            if sweep == SWEEPS || self.work > MOST_WORK || watch.should_stop() {
                 break;
             }
             let room = |j: usize, inverse: &[f64]| 1.0 / inverse[j * (n + 1)];
             let barrier =
                 barrier.get_or_insert_with(|| (0..n).map(|j| weights[j] * room(j, &inverse)).sum::<f64>() / n as f64);
-            *barrier *= 0.7;
+            *barrier *= BARRIER_FALL;
             for j in (0..n).filter(|&j| weights[j] > 0.0).take_while(|_| !watch.should_stop()) {
                 let room = room(j, &inverse);
                 let step = (room - *barrier / weights[j]).min(0.5 * room).max(-self.shares[j]);
@@ -89,11 +94,11 @@ impl Splitter {
                 break;
             }
         }
-        sound.iter().zip(&self.diagonal).map(|(share, diagonal)| 0.9999 * share * diagonal).collect()
+        sound.iter().zip(&self.diagonal).map(|(share, diagonal)| KEPT * share * diagonal).collect()
     }
 
     /// Whether another split fits in the allowance.
     pub fn can_repeat(&self) -> bool {
-        self.work + 32.0 * (self.n as f64).powi(3) <= MOST_WORK
+        self.work + 2.0 * SWEEPS as f64 * (self.n as f64).powi(3) <= MOST_WORK
     }
 }

@@ -8,6 +8,12 @@ use crate::verify::{DualPoint, LowerBound};
 
 /// The inverse of an ill-conditioned Hessian is good to five digits, so only this share of a drop's cost is counted.
 const TRUSTED_COST: f64 = 0.999;
+/// A limit's multiplier is bisected in its logarithm: within this factor of the last one in so many steps, or the first
+/// time between this share of the gap and all of it.
+const WARM_BISECTION: (f64, usize) = (4.0, 6);
+const COLD_BISECTION: (f64, usize) = (1e-4, 10);
+/// A multiplier that changes by less than this share is not worth another solve.
+const SETTLED: f64 = 0.03;
 
 impl Bounder<'_> {
     /// Raises the node's bound from its relaxation's point, and fixes the variables whose other choice is hopeless.
@@ -30,20 +36,20 @@ impl Bounder<'_> {
         let Some(tangent) = dual.tangent(context, restricted.evaluator) else { return false };
         self.smooth_bound = tangent.smooth_bound();
         assign(&mut self.gains, tangent.changes.iter().map(|change| change.gain()));
-        let mut tolls = std::mem::take(&mut self.dual_tolls);
-        tolls.clone_from(&node.tolls);
-        (0..tolls.len()).for_each(|limit| tolls[limit] = self.best_toll(limit, &tolls));
-        let margin = |this: &Self, k: usize| this.charge(this.allowed[k], &tolls) - this.gains[k];
-        let rent: f64 = tolls.iter().zip(&self.room).map(|(toll, room)| toll * room).sum();
+        let mut rates = std::mem::take(&mut self.dual_rates);
+        rates.clone_from(&node.rates);
+        (0..rates.len()).for_each(|limit| rates[limit] = self.best_rate(limit, &rates));
+        let margin = |this: &Self, k: usize| this.charge(this.allowed[k], &rates) - this.gains[k];
+        let rent: f64 = rates.iter().zip(&self.room).map(|(rate, room)| rate * room).sum();
         let choices = tangent.changes.iter().zip(&self.allowed);
-        let cheaper = choices.map(|(change, &j)| change.at_zero.min(change.at_best + self.charge(j, &tolls)));
+        let cheaper = choices.map(|(change, &j)| change.at_zero.min(change.at_best + self.charge(j, &rates)));
         let bound = tangent.base.plus(cheaper.chain([self.paid, -rent]));
         node.bound = node.bound.max(bound);
         for k in (0..self.allowed.len()).filter(|_| !node.reaches(cutoff) && context.counts.wide.is_empty()) {
             let (j, margin) = (self.allowed[k], margin(self, k));
             self.fix(j, margin < 0.0, bound.plus([margin.abs()]), cutoff);
         }
-        self.dual_tolls = tolls;
+        self.dual_rates = rates;
         true
     }
 
@@ -58,24 +64,24 @@ impl Bounder<'_> {
         }
     }
 
-    /// The toll on one limit that gives the highest bound for these gains: that of the first variable not to fit.
-    fn best_toll(&mut self, limit: usize, tolls: &[f64]) -> f64 {
+    /// The rate on one limit that gives the highest bound for these gains: that of the first variable not to fit.
+    fn best_rate(&mut self, limit: usize, rates: &[f64]) -> f64 {
         let mut ranked = std::mem::take(&mut self.ranked);
         let worth = |(k, &j): (usize, &usize)| {
             let weight = self.weight(j, limit);
-            let worth = tolls[limit] + (self.gains[k] - self.charge(j, tolls)) / weight;
+            let worth = rates[limit] + (self.gains[k] - self.charge(j, rates)) / weight;
             (weight > 0.0 && worth > 0.0).then_some((worth, j))
         };
         assign(&mut ranked, self.allowed.iter().enumerate().filter_map(worth));
         ranked.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
-        let mut room = self.room[limit];
-        let toll = ranked.iter().find(|entry| {
+        let (mut room, cap) = (self.room[limit], &self.context.counts.limits[limit]);
+        let rate = ranked.iter().find(|entry| {
             room -= self.weight(entry.1, limit);
-            room < -1e-12
+            !cap.admits(cap.cap - room)
         });
-        let toll = toll.map_or(0.0, |entry| entry.0);
+        let rate = rate.map_or(0.0, |entry| entry.0);
         self.ranked = ranked;
-        toll
+        rate
     }
 
     /// What variable `j` weighs on a limit through its open groups.
@@ -89,30 +95,34 @@ impl Bounder<'_> {
             .sum()
     }
 
-    /// Sets each toll so that the shares of the point's variables just fill its limit. Returns whether solving again
-    /// is worth it: a toll has moved, and unless `is_thorough`, the node may yet be closed.
-    pub(super) fn adjust_tolls(&self, node: &mut Node, cutoff: f64, is_thorough: bool) -> bool {
-        let (point, tolls) = (&node.point, &mut node.tolls);
+    /// Sets each rate so that the shares of the point's variables just fill its limit. Returns whether solving again
+    /// is worth it: a rate has moved, and unless `is_thorough`, the node may yet be closed.
+    pub(super) fn adjust_rates(&self, node: &mut Node, cutoff: f64, is_thorough: bool) -> bool {
+        let (point, rates) = (&node.point, &mut node.rates);
         let typical = Some(cutoff - node.bound.value())
             .filter(|gap| gap.is_normal())
-            .unwrap_or(point.objective.abs().max(1e-300));
+            .unwrap_or(point.objective.abs().max(f64::MIN_POSITIVE.sqrt()));
         let (mut has_moved, mut reach) = (false, 0.0);
-        for limit in 0..tolls.len() {
-            let old = tolls[limit];
-            let mut overflow = |toll: f64| {
-                tolls[limit] = toll;
-                point.entries().map(|(j, x)| self.weight(j, limit) * self.share(j, x, tolls)).sum::<f64>()
+        for limit in 0..rates.len() {
+            let old = rates[limit];
+            let mut overflow = |rate: f64| {
+                rates[limit] = rate;
+                point.entries().map(|(j, x)| self.weight(j, limit) * self.share(j, x, rates)).sum::<f64>()
                     - self.room[limit]
             };
             let before = overflow(old);
-            let [mut low, mut high] = if old > 0.0 { [old / 4.0, 4.0 * old] } else { [1e-4 * typical, typical] };
-            for _ in 0..if old > 0.0 { 6 } else { 10 } {
+            let [mut low, mut high] = if old > 0.0 {
+                [old / WARM_BISECTION.0, WARM_BISECTION.0 * old]
+            } else {
+                [COLD_BISECTION.0 * typical, typical]
+            };
+            for _ in 0..if old > 0.0 { WARM_BISECTION.1 } else { COLD_BISECTION.1 } {
                 let middle = low.sqrt() * high.sqrt();
                 *(if overflow(middle) > 0.0 { &mut low } else { &mut high }) = middle;
             }
-            tolls[limit] = if before <= 0.0 && old == 0.0 { 0.0 } else { low.sqrt() * high.sqrt() };
-            has_moved |= (tolls[limit] - old).abs() > 0.03 * old;
-            reach += 2.0 * (before * (tolls[limit] - old)).abs();
+            rates[limit] = if before <= 0.0 && old == 0.0 { 0.0 } else { low.sqrt() * high.sqrt() };
+            has_moved |= (rates[limit] - old).abs() > SETTLED * old;
+            reach += 2.0 * (before * (rates[limit] - old)).abs();
         }
         has_moved && (is_thorough || node.bound.value() + reach >= cutoff)
     }

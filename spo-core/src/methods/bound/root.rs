@@ -1,11 +1,19 @@
 //! The root of the tree, where the ridge and the kind of relaxation are chosen.
 
-use super::bounder::Bounder;
+use super::bounder::{Bounder, ROOT_ROUNDS};
 use super::diagonal::Splitter;
 use super::tree::Node;
 use crate::error::Result;
 use crate::local::{Point, Restricted};
 use crate::verify::LowerBound;
+
+/// With more optional variables, the plain relaxation is too large to try beside a curved perspective one.
+const MOST_PLAIN: usize = 500;
+/// The perspective terms make each node dearer, and must close this share of the gap to be kept.
+const LEAST_CLOSED: f64 = 0.05;
+/// How many diagonals are tried. A variable counts in the weights as if it paid at least this share of its price.
+const SPLITS: usize = 6;
+const LEAST_SHARE: f64 = 0.05;
 
 impl Bounder<'_> {
     /// Bounds the whole model, and keeps the perspective terms if they close enough of the gap to pay for themselves.
@@ -16,23 +24,23 @@ impl Bounder<'_> {
             .groups_on(context.always.iter().copied())
             .into_iter()
             .filter(|&group| context.counts.matters(group));
-        let (decisions, tolls) =
+        let (decisions, rates) =
             (forced.map(|group| (group as u32, true)).collect(), vec![0.0; context.counts.limits.len()]);
-        let mut plain = Node { bound: LowerBound::NONE, decisions, point: start.clone(), tolls };
+        let mut plain = Node { bound: LowerBound::NONE, decisions, point: start.clone(), rates };
         self.decide(&plain);
         let mut strong = plain.clone();
         let mut splitter =
             restricted.whole_hessian.as_deref().filter(|_| !context.watch.should_stop()).and_then(Splitter::new);
         self.uses_perspective = true;
         self.strengthen(restricted, &mut strong, splitter.as_mut(), cutoff)?;
-        if strong.reaches(cutoff) || context.optional.len() > 500 && self.relaxation.is_curved {
+        if strong.reaches(cutoff) || context.optional.len() > MOST_PLAIN && self.relaxation.is_curved {
             return Ok(strong);
         }
         self.uses_perspective = false;
         self.relax(restricted, &mut plain, cutoff, 1)?;
         let gap = if cutoff.is_finite() { cutoff - plain.bound.value() } else { 0.0 };
         self.uses_perspective =
-            strong.bound.value() - plain.bound.value() > 0.05 * gap || plain.bound == LowerBound::NONE;
+            strong.bound.value() - plain.bound.value() > LEAST_CLOSED * gap || plain.bound == LowerBound::NONE;
         Ok(if self.uses_perspective { strong } else { Node { bound: plain.bound.max(strong.bound), ..plain } })
     }
 
@@ -46,7 +54,7 @@ impl Bounder<'_> {
     ) -> Result<()> {
         let context = self.context;
         let (Some(splitter), Some(hessian)) = (splitter, &restricted.whole_hessian) else {
-            return self.relax(restricted, root, cutoff, 20).map(|_| ());
+            return self.relax(restricted, root, cutoff, ROOT_ROUNDS).map(|_| ());
         };
         let n = self.ridge.len();
         let uniform: Vec<f64> = (0..n)
@@ -55,10 +63,10 @@ impl Bounder<'_> {
             )
             .collect();
         let (mut weights, mut best) = (uniform.clone(), (LowerBound::NONE, self.ridge.clone()));
-        for round in 1..=6 {
+        for round in 1..=SPLITS {
             self.ridge = splitter.split(&weights, context.watch);
             let mut trial = Node { bound: LowerBound::NONE, ..root.clone() };
-            self.relax(restricted, &mut trial, cutoff, 20)?;
+            self.relax(restricted, &mut trial, cutoff, ROOT_ROUNDS)?;
             if trial.bound > best.0 {
                 (best, *root) = ((trial.bound, self.ridge.clone()), trial.clone());
             }
@@ -66,13 +74,20 @@ impl Bounder<'_> {
                 break;
             }
             // The bound grows with a ridge at the rate x²(1/z − 1)/2, where z is the variable's share of its price.
-            let rate = |(j, x): (usize, f64)| {
-                (j, if uniform[j] > 0.0 && x != 0.0 { x * x / self.share(j, x, &trial.tolls).max(0.05) } else { 0.0 })
+            let growth = |(j, x): (usize, f64)| {
+                (
+                    j,
+                    if uniform[j] > 0.0 && x != 0.0 {
+                        x * x / self.share(j, x, &trial.rates).max(LEAST_SHARE)
+                    } else {
+                        0.0
+                    },
+                )
             };
-            let rates: Vec<(usize, f64)> = trial.point.entries().map(rate).collect();
-            let total: f64 = rates.iter().filter(|rate| rate.1 > 0.0).map(|&(j, rate)| rate / uniform[j]).sum();
+            let growths: Vec<(usize, f64)> = trial.point.entries().map(growth).collect();
+            let total: f64 = growths.iter().filter(|entry| entry.1 > 0.0).map(|&(j, growth)| growth / uniform[j]).sum();
             let mass = n as f64 * round as f64;
-            rates.into_iter().filter(|_| total > 0.0).for_each(|(j, rate)| weights[j] += mass * rate / total);
+            growths.into_iter().filter(|_| total > 0.0).for_each(|(j, growth)| weights[j] += mass * growth / total);
         }
         self.ridge = best.1;
         Ok(())

@@ -13,8 +13,8 @@ pub(super) struct Node {
     pub decisions: Vec<(u32, bool)>,
     /// The relaxation's solution, here or at the parent.
     pub point: Point,
-    /// The multipliers of the limits.
-    pub tolls: Vec<f64>,
+    /// The multipliers of the limits: the price of each unit of their weight.
+    pub rates: Vec<f64>,
 }
 
 impl Node {
@@ -24,14 +24,14 @@ impl Node {
 
     pub fn bytes(&self) -> usize {
         2 * size_of::<Self>()
-            + 8 * (self.decisions.len() + 2 * self.point.values.len() + self.point.multipliers.len() + self.tolls.len())
+            + 8 * (self.decisions.len() + 2 * self.point.values.len() + self.point.multipliers.len() + self.rates.len())
     }
 
     pub fn children(self, group: usize) -> [Self; 2] {
         [false, true].map(|is_on| Self {
             decisions: [&self.decisions[..], &[(group as u32, is_on)]].concat(),
             point: self.point.clone(),
-            tolls: self.tolls.clone(),
+            rates: self.rates.clone(),
             ..self
         })
     }

@@ -11,6 +11,8 @@ const MOST_ALLOWANCES: f64 = 12.0;
 const LONGEST_STRAY: usize = 100;
 /// The work that even the quickest effort spends before it gives up on feasibility, or trusts one local minimum.
 const DOUBT_WORK: f64 = 2e7;
+/// The kicks that it spends so: without a feasible point, in a model that is not convex, and in one with rows.
+const DOUBT_KICKS: [f64; 3] = [30.0, 3.0, 6.0];
 /// An exact tableau makes kicks so cheap that this many times the work on them pays.
 const EXACT_BONUS: f64 = 4.0;
 /// A kick changes a few variables, which is little of a large support or a long chain. So those get this share.
@@ -99,11 +101,11 @@ impl Search<'_> {
     fn spent(&self, stagnation: &Stagnation, allowance: f64) -> f64 {
         let trials = &self.trials;
         let (least_kicks, least_work) = match (trials.is_feasible(), trials.restricted.seems_convex()) {
-            (false, _) => (30.0, DOUBT_WORK),
+            (false, _) => (DOUBT_KICKS[0], DOUBT_WORK),
             (true, _) if self.is_large() => (0.0, 0.0),
-            (true, false) => (3.0, DOUBT_WORK),
+            (true, false) => (DOUBT_KICKS[1], DOUBT_WORK),
             // The first feasible support was chosen for the constraints alone, and one descent may not undo that.
-            (true, true) if !trials.context.row_weights.is_empty() => (6.0, 0.25 * DOUBT_WORK),
+            (true, true) if !trials.context.row_weights.is_empty() => (DOUBT_KICKS[2], DOUBT_WORK / 4.0),
             (true, true) => (0.0, 0.0),
         };
         let support = trials.support_size(&trials.best.point) as f64;
@@ -111,7 +113,7 @@ impl Search<'_> {
         let by_returns = stagnation.returns as f64 / (0.5 * trials.budget.kicks + 3.0).max(least_kicks);
         let by_work = (trials.restricted.work - stagnation.began) / allowance.max(least_work);
         match stagnation.kicks {
-            0 => f64::from(self.is_large() && allowance == 0.0),
+            0 => f64::from(allowance == 0.0 && self.is_large() && trials.is_feasible()),
             _ => by_kicks.max(by_returns).max(by_work),
         }
     }

@@ -32,7 +32,7 @@ impl Search<'_> {
             return Ok(found);
         }
         self.descent.exchange.survey(&mut self.trials, &state.point);
-        for candidate in self.descent.exchange.list(&mut self.trials, &state, CONFIRMED)? {
+        for candidate in self.descent.exchange.list(&mut self.trials, &state, Some(CONFIRMED))? {
             self.trials.forget();
             let [leaving, entering] = self.descent.exchange.switches(&mut self.trials, &candidate, &state);
             self.descent.exchange.prepare(&mut self.trials, &candidate, &state, &mut trial);

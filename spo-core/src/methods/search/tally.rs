@@ -1,6 +1,6 @@
 //! The price and the use of each limit for a support that changes one variable at a time.
 
-use crate::problem::counts::Counts;
+use crate::problem::counts::{Counts, Limit};
 
 pub(super) struct Tally<'a> {
     counts: &'a Counts,
@@ -73,8 +73,9 @@ impl<'a> Tally<'a> {
             for &(k, weight) in self.counts.weights.column(group) {
                 let (limit, before) = (&self.counts.limits[k], self.used[k]);
                 // Rounding must not leave a trace of weight on a limit of zero.
-                self.used[k] =
-                    Some(before + f64::from(step) * weight).filter(|&left| left > 1e-12 * weight).unwrap_or(0.0);
+                self.used[k] = Some(before + f64::from(step) * weight)
+                    .filter(|&left| left > 10.0 * Limit::ROUNDING * weight)
+                    .unwrap_or(0.0);
                 self.exceeded =
                     self.exceeded + usize::from(!limit.admits(self.used[k])) - usize::from(!limit.admits(before));
             }

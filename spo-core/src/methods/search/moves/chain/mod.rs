@@ -87,14 +87,14 @@ struct Round<'r, 'a> {
     value: f64,
     landmarks: Vec<usize>,
     probes: Vec<Vec<f64>>,
-    /// The best change that begins at each landmark, with the landmarks that it affects.
+    /// The changes that pay, each with the landmarks that it affects.
     found: Vec<(Change, Range<usize>)>,
 }
 
 impl<'r, 'a> Round<'r, 'a> {
     fn new(trials: &'r mut Trials<'a>, state: &State, prices: &'r Prices, diagonal: &'r [f64]) -> Self {
         trials.tally.reset(state.point.variables.iter().copied());
-        let (value, [landmarks, _]) = (state.score.smooth, [Vec::new(), Vec::new()]);
+        let (value, landmarks) = (state.score.smooth, Vec::new());
         let mut round = Self { trials, prices, diagonal, value, landmarks, probes: Vec::new(), found: Vec::new() };
         let inside = (0..prices.standings.len()).filter(|&k| prices.standings[k] != Standing::Off);
         let mut start = 0;

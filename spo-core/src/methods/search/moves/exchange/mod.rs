@@ -114,15 +114,15 @@ impl Exchange {
         (trials.context.optional.len() / per_round.max(1)).clamp(1, LONGEST_POOL)
     }
 
-    /// Builds the tableau of a state, and lists its best `count` changes that are below `ceiling` times the noise.
-    pub fn list(&mut self, trials: &mut Trials<'_>, state: &State, count: usize) -> Result<Vec<Candidate>> {
+    /// Builds the tableau of a state, and lists its best `count` changes. Without a count, only two that surely pay.
+    pub fn list(&mut self, trials: &mut Trials<'_>, state: &State, count: Option<usize>) -> Result<Vec<Candidate>> {
         if self.pool.len() == 0 || !self.tableau.build(&mut trials.restricted, &mut self.pool, &state.point)? {
             return Ok(Vec::new());
         }
         trials.tally.reset(state.point.variables.iter().copied());
         match count {
-            0 => self.price(trials, 2, -self.noise(trials), None),
-            _ => self.price(trials, count, f64::INFINITY, None),
+            None => self.price(trials, 2, -self.noise(trials), None),
+            Some(count) => self.price(trials, count, f64::INFINITY, None),
         }
         Ok(std::mem::take(&mut self.pricer.candidates))
     }
@@ -134,7 +134,7 @@ impl Exchange {
     /// Finds a better neighbour of `state` within the pool, and leaves it in `trial`.
     fn exchange(&mut self, trials: &mut Trials<'_>, state: &State, trial: &mut State) -> Result<bool> {
         let is_exact = self.is_exact && state.score.violation == 0.0;
-        let candidates = self.list(trials, state, if is_exact { 0 } else { self.round.patience })?;
+        let candidates = self.list(trials, state, (!is_exact).then_some(self.round.patience))?;
         let first = candidates.first().filter(|first| first.change < -self.noise(trials) || state.score.excess > 0.0);
         if let Some(&first) = first
             && self.try_pivots(trials, first, if is_exact { MOST_PIVOTS } else { self.stride }, state, trial)?

@@ -13,8 +13,7 @@ const BLOCKED: f64 = 1e6;
 const LEADERS: usize = 32;
 
 impl Exchange {
-    /// The best pairs to add to a state whose tableau is built, the best first. Each may take the place of the cheapest
-    /// variables that a limit cannot keep beside it.
+    /// The best pairs to add to a state whose tableau is built, the best first.
     pub(super) fn pairs(&mut self, trials: &mut Trials<'_>, state: &State) -> Vec<Change> {
         if self.tableau.is_regular() || !state.score.is_feasible() || trials.context.objective.is_constant() {
             return Vec::new();

@@ -1,13 +1,26 @@
 //! The working set: the optional variables whose moves are priced, with their columns of the KKT matrix.
 
 use crate::local::{Point, Restricted};
-use crate::numeric::dense::axpy;
+use crate::numeric::dense::combine;
+use crate::numeric::factor::Cholesky;
 use crate::numeric::sparse::{Positions, SparseColumns};
 use crate::numeric::{assign, refill, select_best};
 use rustc_hash::FxHashMap;
 
 /// The most entries of cached columns, and of a tableau.
 const MOST_ENTRIES: usize = 1 << 22;
+/// The multiply-adds to spend on one column of a constant Hessian, which is kept, and on one pass over its tableau.
+const CONSTANT_WORK: [f64; 2] = [4e6, 4e5];
+/// Those for one column of a Hessian that must be computed again at every point.
+const VARYING_WORK: f64 = 1.5e5;
+/// Beside as many outside variables as the support has, the pool holds at least this many.
+const LEAST_OUTSIDERS: usize = 60;
+/// A pool is kept while it holds the best eighth of a fresh choice, but at least and at most this many of them.
+const LEADERS: [usize; 2] = [8, 50];
+/// Up to this many variables that are always on are refitted when the others are ranked.
+const MOST_REFITTED: usize = 4;
+/// This share of a column's curvature stays in the ranking, so that one which the others span scores no infinite gain.
+const LEAST_CURVATURE: f64 = 1e-12;
 /// However many rows there are, about this many for each variable are in a tableau at most.
 const MOST_ROWS_PER_VARIABLE: usize = 30;
 
@@ -155,15 +168,12 @@ impl Pool {
         let context = restricted.context;
         let (support, cost) = (point.variables.len() - context.always.len(), restricted.context.column_cost);
         let affordable = match context.is_quadratic_program() {
-            true => (4e6 / (cost + 10.0)).min(4e5 / (support + 10) as f64),
-            false => 1.5e5 / (cost + 4.0 * support as f64 + 20.0),
+            true => (CONSTANT_WORK[0] / (cost + 10.0)).min(CONSTANT_WORK[1] / (support + 10) as f64),
+            false => VARYING_WORK / (cost + 4.0 * support as f64 + 20.0),
         };
-        let basis =
-            point.variables.len() + point.multipliers.len().min(MOST_ROWS_PER_VARIABLE * point.variables.len() + 60);
-        // Under many rows, as in control, each column costs a solve with the whole sparse system.
-        let entries =
-            if basis > 4 * support + 500 { (breadth * MOST_ENTRIES as f64 / 4.0) as usize } else { MOST_ENTRIES };
-        ((breadth * affordable) as usize).max(2 * support + 60).min((entries / (basis + 1)).max(64))
+        let rows = point.multipliers.len().min(MOST_ROWS_PER_VARIABLE * point.variables.len() + LEAST_OUTSIDERS);
+        let fits = MOST_ENTRIES / (point.variables.len() + rows + 1);
+        ((breadth * affordable) as usize).max(2 * support + LEAST_OUTSIDERS).min(fits.max(LEAST_OUTSIDERS))
     }
 
     /// Whether every optional variable is priced, and can go on being so.
@@ -196,7 +206,8 @@ impl Pool {
             chosen.truncate(capacity / 2);
         }
         let room = (capacity - chosen.len()).min(self.ranked.len());
-        let leaders = select_best(select_best(&mut self.ranked, room), (room / 8).clamp(room.min(8), 50));
+        let leaders =
+            select_best(select_best(&mut self.ranked, room), (room / 8).clamp(room.min(LEADERS[0]), LEADERS[1]));
         if is_covered
             && 2 * self.positions.members().len() > capacity
             && leaders.iter().all(|leader| self.positions.get(leader.1).is_some())
@@ -226,9 +237,13 @@ impl Pool {
         let (structure, counts) = (context.structure, context.counts);
         let score = |((&j, &slope), &curvature): ((&usize, &f64), &f64)| {
             let has_room = if slope < 0.0 { structure.upper[j] > 0.0 } else { structure.lower[j] < 0.0 };
-            let gain = if has_room && slope != 0.0 { 0.5 * slope / curvature.abs().max(1e-300) * slope } else { 0.0 };
+            let gain = if has_room && slope != 0.0 {
+                0.5 * slope / curvature.abs().max(f64::MIN_POSITIVE) * slope
+            } else {
+                0.0
+            };
             // Without a slope, only negative curvature can pay.
-            let gain = if slope == 0.0 && curvature < 0.0 { -curvature } else { gain.min(1e300) };
+            let gain = if slope == 0.0 && curvature < 0.0 { -curvature } else { gain.min(f64::MAX.sqrt()) };
             (!slope.is_nan()).then(|| (gain - if is_infeasible { 0.0 } else { counts.prices[j] }, j))
         };
         assign(&mut self.ranked, context.optional.iter().zip(&self.slopes).zip(curvatures).filter_map(score));
@@ -245,7 +260,7 @@ impl Pool {
     }
 }
 
-/// The curvature along each optional variable once a lone free variable, such as an intercept, has adjusted.
+/// The curvature along each optional variable once those that are always on have adjusted, if they are few.
 fn curvatures(restricted: &mut Restricted<'_>, is_infeasible: bool) -> Vec<f64> {
     let (context, evaluator) = (restricted.context, &mut restricted.evaluator);
     let mut diagonal = vec![0.0; context.optional.len()];
@@ -254,14 +269,15 @@ fn curvatures(restricted: &mut Restricted<'_>, is_infeasible: bool) -> Vec<f64> 
         let mut jacobian = SparseColumns::default();
         evaluator.jacobian(&context.optional, &mut jacobian);
         jacobian.triplets().for_each(|(i, k, value)| diagonal[k] += (context.row_weights[i] * value).powi(2));
-    } else if context.always.len() == 1 {
-        let (mut column, mut own) = (vec![0.0; diagonal.len()], [0.0]);
-        evaluator.hessian(&context.optional, &context.always, &mut column);
-        evaluator.hessian_diagonal(&context.always, &mut own);
-        column.iter_mut().for_each(|entry| *entry *= *entry / own[0]);
-        // A trace stays, so that a constant column does not get an infinite score from rounding error.
-        if own[0] > 0.0 {
-            axpy(1e-12 - 1.0, &column, &mut diagonal);
+    } else if (1..=MOST_REFITTED).contains(&context.always.len()) {
+        let (always, len, mut own) = (&context.always, diagonal.len(), Cholesky::default());
+        let (mut couplings, mut conjugate) = (vec![0.0; len * always.len()], Vec::new());
+        evaluator.hessian(&context.optional, always, &mut couplings);
+        evaluator.hessian(always, always, own.matrix(always.len()));
+        for direction in own.inverse_root().into_iter().flat_map(|root| root.chunks(always.len())) {
+            refill(&mut conjugate, len, 0.0);
+            combine(direction.iter().copied().zip(couplings.chunks(len)), &mut conjugate);
+            diagonal.iter_mut().zip(&conjugate).for_each(|(entry, c)| *entry -= (1.0 - LEAST_CURVATURE) * c * c);
         }
     }
     diagonal

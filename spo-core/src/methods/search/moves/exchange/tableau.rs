@@ -12,6 +12,8 @@ use crate::numeric::{assign, refill};
 
 /// Curvature below this share of a variable's own is rounding error: the support already spans its column.
 pub(super) const SPANNED: f64 = 1e-11;
+/// A smaller share is too inexact to pivot on, and is left to a restricted solve.
+const LEAST_PIVOT: f64 = 100.0 * SPANNED;
 /// A variable with less than this share of the freedom that its own curvature gives is pinned by the rows.
 const PINNED: f64 = 1e-5;
 
@@ -189,7 +191,7 @@ impl Tableau {
     }
 
     pub fn can_add(&self, pool: &Pool, column: usize) -> bool {
-        self.curvatures[column] > 100.0 * SPANNED * pool.diagonal[column].abs() && self.slopes[column].is_finite()
+        self.curvatures[column] > LEAST_PIVOT * pool.diagonal[column].abs() && self.slopes[column].is_finite()
     }
 
     /// False where the active rows leave the variable no freedom.
