@@ -17,6 +17,20 @@ sparse_problem! {
         subject to { l0(w) <= k; }
     }
 
+    pub struct TailRisk {
+        param r[m, n], k: usize;
+        var x[n] >= 0, t, excess[m] >= 0;
+        minimize t + sum(excess) / (0.05 * m);
+        subject to { excess >= -(r * x) - t; sum(x) == 1; l0(x) <= k; }
+    }
+
+    pub struct ChangePoints {
+        param y[n], rho;
+        var x[n], jump[n - 1];
+        minimize sumsq(x - y) + rho * l0(jump);
+        subject to { jump == x[1..] - x[..n - 1]; }
+    }
+
     pub struct Pendulum {
         param steps: usize, dt, rho;
         var u[steps] in -2..=2, angle[steps + 1], speed[steps + 1];

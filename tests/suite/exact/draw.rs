@@ -51,6 +51,8 @@ enum Kind {
     /// A semidefinite matrix that the user has formed.
     Form,
     Indefinite,
+    /// With two helper variables of the sorts that presolve takes out, or nearly so.
+    Helpers,
 }
 
 fn whole(rows: usize, columns: usize, most: i64, rng: &mut Rng) -> DMatrix<i64> {
@@ -102,32 +104,70 @@ fn rows(count: usize, bounds: &[Range], rng: &mut Rng) -> Vec<(Vec<i64>, Range)>
     c.row_iter().map(|entries| entries.iter().copied().collect()).map(row).collect()
 }
 
+/// Gives the last two variables rows and bounds as an excess, an absolute value, a size or a state has them.
+fn add_helpers(model: &mut Model, cost: &mut DMatrix<i64>, rng: &mut Rng) {
+    let n = model.bounds.len();
+    for helper in n - 2..n {
+        let (sign, entry, end) = ([1, 1, -1][rng.usize(..3)], rng.i64(1..=2), rng.i64(-2..=2));
+        let row = |factor: i64, others: &[i64]| -> Vec<i64> {
+            (0..n).map(|j| if j == helper { sign * entry } else { factor * others.get(j).unwrap_or(&0) }).collect()
+        };
+        let mut others: Vec<i64> = (0..helper).map(|_| rng.i64(-2..=2)).collect();
+        let (rest, shape) = (rng.i64(-1..=1) * i64::from(rng.bool()), rng.usize(..4));
+        (cost[helper], model.bounds[helper]) = (sign * rng.i64(0..=3), [None; 2]);
+        match shape {
+            0 => {
+                model.bounds[helper][usize::from(sign < 0)] = Some(rest);
+                model.rows.push((row(1, &others), [Some(end), rng.bool().then_some(end)]));
+            }
+            1 => model.rows.extend(
+                [(1, end), (-rng.i64(1..=2), rest)].map(|(factor, end)| (row(factor, &others), [Some(end), None])),
+            ),
+            2 => {
+                others = (0..helper).map(|j| i64::from(j == helper % 2)).collect();
+                model.rows.extend([1, -rng.i64(1..=2)].map(|factor| (row(factor, &others), [Some(0), None])));
+                model.rows.extend((helper + 1 == n).then(|| (row(0, &others), [None, Some(end + 2)])));
+            }
+            _ => model.rows.push((row(1, &others), [Some(end); 2])),
+        }
+    }
+}
+
 pub fn case(seed: u64) -> Case {
     use Kind::*;
     let rng = &mut Rng::with_seed(seed);
-    let kind = [Regression, Regression, Regression, Constrained, Constrained, Linear, Sparsest, Form, Indefinite]
-        [rng.usize(..9)];
-    let (counted, has_intercept) =
-        (rng.usize(2..=if kind == Regression { 6 } else { 4 }), kind == Regression && rng.bool());
-    let (n, m) =
-        (counted + usize::from(has_intercept), if matches!(kind, Linear | Sparsest) { 0 } else { rng.usize(1..=7) });
+    let kinds =
+        [Regression, Regression, Regression, Constrained, Constrained, Linear, Sparsest, Form, Indefinite, Helpers];
+    let kind = kinds[rng.usize(..kinds.len())];
+    let counted = match kind {
+        Regression => rng.usize(2..=6),
+        Helpers => 2,
+        _ => rng.usize(2..=4),
+    };
+    let has_intercept = kind == Regression && rng.bool();
+    let is_linear = matches!(kind, Linear | Sparsest) || kind == Helpers && rng.bool();
+    let n = counted + usize::from(has_intercept) + 2 * usize::from(kind == Helpers);
+    let m = if is_linear { 0 } else { rng.usize(1..=7) };
     let most = [1, 3, 3, 50][rng.usize(..4)];
     let (mut a, y) = (whole(m, n, most, rng), whole(m, 1, 2 * most, rng));
     spoil_columns(&mut a, matches!(kind, Regression | Constrained), rng);
     if has_intercept {
         a.column_mut(counted).fill(1);
     }
-    let has_cost =
-        matches!(kind, Linear | Form | Indefinite) || kind == Constrained && a.amax() <= 200 && rng.f64() < 0.2;
-    let cost = whole(n, 1, 3 * i64::from(has_cost), rng);
+    if kind == Helpers {
+        a.columns_mut(counted, 2).fill(0);
+    }
+    let has_cost = matches!(kind, Linear | Form | Indefinite | Helpers)
+        || kind == Constrained && a.amax() <= 200 && rng.f64() < 0.2;
+    let mut cost = whole(n, 1, 3 * i64::from(has_cost), rng);
     let bend = whole(n, n, 2 * i64::from(kind == Indefinite), rng);
     let (q, is_bounded) = (a.tr_mul(&a) + &bend + bend.transpose(), kind != Regression && rng.f64() < 0.7);
     let bounds: Vec<Range> = (0..n).map(|_| if is_bounded { range(rng) } else { [None; 2] }).collect();
-    let row_count = if kind == Regression { 0 } else { rng.usize(usize::from(m == 0)..=2) };
+    let row_count = if matches!(kind, Regression | Helpers) { 0 } else { rng.usize(usize::from(m == 0)..=2) };
     let is_limited = kind != Sparsest && rng.bool();
-    let exact = Model {
+    let mut exact = Model {
         quadratic: q.row_iter().map(|row| row.iter().copied().collect()).collect(),
-        linear: (&cost - a.tr_mul(&y) * 2).iter().copied().collect(),
+        linear: Vec::new(),
         constant: y.dot(&y),
         rows: rows(row_count, &bounds, rng),
         bounds,
@@ -136,13 +176,17 @@ pub fn case(seed: u64) -> Case {
         limit: if is_limited { rng.usize(..counted) + usize::from(kind != Regression) } else { counted },
         has_floor: !has_cost,
     };
+    if kind == Helpers {
+        add_helpers(&mut exact, &mut cost, rng);
+    }
+    exact.linear = (&cost - a.tr_mul(&y) * 2).iter().copied().collect();
 
     let units = |count: usize, share: f64, rng: &mut Rng| -> Vec<f64> {
         let is_scaled = rng.f64() < share;
         (0..count).map(|_| if is_scaled { 10f64.powi(rng.i32(-8..=8)) } else { 1.0 }).collect()
     };
     let (mut scales, row_units, unit) = (units(n, 0.6, rng), units(exact.rows.len(), 0.4, rng), units(1, 0.2, rng)[0]);
-    scales[counted..].fill(1.0);
+    scales[counted..][..usize::from(has_intercept)].fill(1.0);
     let shift = if has_intercept && rng.bool() { 10f64.powi(rng.i32(3..=7)) } else { 0.0 };
     let ends = |ranges: &mut dyn Iterator<Item = (Range, f64)>| -> (Vec<f64>, Vec<f64>) {
         let end = |end: Option<i64>, infinity: f64, unit: f64| end.map_or(infinity, |end| end as f64 * unit);
@@ -152,7 +196,8 @@ pub fn case(seed: u64) -> Case {
     let (low, high) = ends(&mut exact.rows.iter().zip(&row_units).map(|(row, &unit)| (row.1, unit)));
     let c = DMatrix::from_fn(exact.rows.len(), n, |i, j| exact.rows[i].0[j] as f64 * row_units[i] * scales[j]);
     let costs = |cost: &[i64]| DVector::from_fn(n, |j, _| cost[j] as f64 * unit * scales[j]);
-    let is_sparse = rng.f64() < 0.2;
+    // Only a sparse matrix shows that the helpers' columns are empty.
+    let is_sparse = kind == Helpers || rng.f64() < 0.2;
     let stored =
         |matrix: DMatrix<f64>| -> Matrix { if is_sparse { CscMatrix::from(&matrix).into() } else { matrix.into() } };
     let (rho, k) = (exact.price as f64 * unit, exact.limit);

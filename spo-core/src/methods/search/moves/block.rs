@@ -30,8 +30,18 @@ pub(super) fn halve(
     Ok(None)
 }
 
+/// Tries the changes one by one, until one is better.
+pub(super) fn any(trials: &mut Trials<'_>, changes: &[Change], state: &State, trial: &mut State) -> Result<bool> {
+    for change in changes.chunks(1) {
+        if !trials.should_stop() && attempt(trials, change, state, trial)? {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
 /// Makes those of the changes that take the support no further over its limits. Returns whether that is better.
-pub(super) fn attempt(trials: &mut Trials<'_>, changes: &[Change], state: &State, trial: &mut State) -> Result<bool> {
+fn attempt(trials: &mut Trials<'_>, changes: &[Change], state: &State, trial: &mut State) -> Result<bool> {
     let tally = &mut trials.tally;
     tally.reset(state.point.variables.iter().copied());
     trial.point.clone_from(&state.point);

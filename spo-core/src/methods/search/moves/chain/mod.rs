@@ -50,11 +50,9 @@ impl Move for Chain {
         let Some(prices) = self.price(trials, state)? else { return Ok(Attempt::Passed) };
         let diagonal = self.couplings.as_ref().map_or(&[][..], |couplings| &couplings.diagonal);
         let changes = Round::new(trials, state, &prices, diagonal).changes();
-        let mut is_better = block::halve(trials, &changes, [changes.len(), 1], state, trial)?.is_some();
-        for change in changes.chunks(1).take(self.patience).skip(1) {
-            is_better = is_better || !trials.should_stop() && block::attempt(trials, change, state, trial)?;
-        }
-        if !is_better {
+        let runners_up = changes.get(1..self.patience.min(changes.len())).unwrap_or_default();
+        let is_better = block::halve(trials, &changes, [changes.len(), 1], state, trial)?.is_some();
+        if !is_better && !block::any(trials, runners_up, state, trial)? {
             return Ok(Attempt::Exhausted);
         }
         self.small_gains.record(SMALL_GAIN / trials.budget.breadth, state, trial);

@@ -135,8 +135,15 @@ impl Exchange {
     fn exchange(&mut self, trials: &mut Trials<'_>, state: &State, trial: &mut State) -> Result<bool> {
         let is_exact = self.is_exact && state.score.violation == 0.0;
         let candidates = self.list(trials, state, (!is_exact).then_some(self.round.patience))?;
+        // A small gain from one variable must not use up the room that a better pair needs.
+        let (pairs, best_single) = (self.pairs(trials, state), candidates.first().map_or(0.0, |first| first.change));
+        let (better_pairs, other_pairs) = pairs.split_at(pairs.partition_point(|pair| pair.cost < best_single));
+        if block::any(trials, better_pairs, state, trial)? {
+            return Ok(true);
+        }
+        trials.tally.reset(state.point.variables.iter().copied());
         let first = candidates.first().filter(|first| first.change < -self.noise(trials) || state.score.excess > 0.0);
-        if let Some(&first) = first
+        if let Some(&first) = first.filter(|_| better_pairs.is_empty())
             && self.try_pivots(trials, first, if is_exact { MOST_PIVOTS } else { self.stride }, state, trial)?
         {
             return Ok(true);
@@ -146,12 +153,7 @@ impl Exchange {
                 return Ok(true);
             }
         }
-        for pair in self.pairs(trials, state).chunks(1) {
-            if !trials.should_stop() && block::attempt(trials, pair, state, trial)? {
-                return Ok(true);
-            }
-        }
-        Ok(false)
+        block::any(trials, other_pairs, state, trial)
     }
 
     /// Takes several changes on the tableau, confirms where they lead, and puts the tableau back.
