@@ -140,7 +140,9 @@ impl Subproblem {
         for _ in 0..LINE_STEPS {
             let (slope, curvature) = slope_at(length);
             bracket[usize::from(slope > 0.0)] = length;
-            let next = Some(length - slope / curvature).filter(|next| (bracket[0]..=bracket[1]).contains(next));
+            // A step onto the bracket's other end could go back and forth for ever.
+            let next = Some(length - slope / curvature)
+                .filter(|&next| next == length || bracket[0] < next && next < bracket[1]);
             let last = std::mem::replace(&mut length, next.unwrap_or(0.5 * (bracket[0] + bracket[1])));
             if (length - last).abs() <= SETTLED * length {
                 break;
