@@ -41,8 +41,8 @@ pub(crate) fn row_weights(matrix: &SparseColumns, constants: &[f64]) -> Vec<f64>
     rows.into_iter().map(|size| Some((-size).exp2()).filter(|weight| weight.is_normal()).unwrap_or(0.0)).collect()
 }
 
-/// Whether these weights leave the columns, and the constants, of comparable sizes. Columns are then left as they are:
-/// along a chain, the least squares of logarithms would make their scales drift from link to link.
+/// Whether the columns are of comparable sizes, with these weights and without, and the weighted constants too. Columns
+/// are then left as they are: along a chain, the least squares of logarithms would make their scales drift.
 fn is_balanced(matrix: &SparseColumns, constants: &[f64], weights: &[f64]) -> bool {
     let is_even = |sizes: &mut dyn Iterator<Item = f64>| {
         let (least, most) = sizes
@@ -50,10 +50,22 @@ fn is_balanced(matrix: &SparseColumns, constants: &[f64], weights: &[f64]) -> bo
             .fold((f64::INFINITY, 0.0f64), |(a, b), size| (a.min(size), b.max(size)));
         most <= WIDEST_SPREAD * least
     };
-    let size =
-        |k: usize| matrix.column(k).iter().fold(0.0f64, |size, &(i, value)| size.max((weights[i] * value).abs()));
-    is_even(&mut (0..matrix.width()).map(size))
+    let size = |k: usize, weight: &dyn Fn(usize) -> f64| {
+        matrix.column(k).iter().fold(0.0f64, |size, &(i, value)| size.max((weight(i) * value).abs()))
+    };
+    is_even(&mut (0..matrix.width()).map(|k| size(k, &|_| 1.0)))
+        && is_even(&mut (0..matrix.width()).map(|k| size(k, &|i| weights[i])))
         && is_even(&mut constants.iter().zip(weights).map(|(constant, weight)| constant * weight))
+}
+
+/// The entries of a dense symmetric matrix, scaled to a unit diagonal. An empty row gets a one too.
+pub(crate) fn unit_diagonal(matrix: &[f64]) -> impl Iterator<Item = f64> + '_ {
+    let n = matrix.len().isqrt();
+    let roots: Vec<f64> = matrix.iter().step_by(n + 1).map(|entry| entry.sqrt()).collect();
+    matrix.iter().enumerate().map(move |(k, &entry)| match entry {
+        0.0 => f64::from(k % n == k / n),
+        _ => entry / roots[k % n] / roots[k / n],
+    })
 }
 
 /// log₂|value| to within 0.05, read from its bits. `None` for zero and for what is not finite.

@@ -3,6 +3,7 @@
 use crate::error::{Error, Result};
 use crate::local::{Hessian, Restricted};
 use crate::numeric::factor::Cholesky;
+use crate::numeric::scaling::unit_diagonal;
 use crate::problem::Curvature;
 
 /// The most variables for which a quadratic's whole Hessian is formed.
@@ -84,16 +85,9 @@ fn whole_hessian(
 /// Whether the matrix, scaled to a unit diagonal, has no eigenvalue below rounding error.
 fn is_semidefinite(matrix: &[f64]) -> bool {
     let n = matrix.len().isqrt();
-    let roots: Vec<f64> = matrix.iter().step_by(n + 1).map(|entry| entry.sqrt()).collect();
     let mut factors = Cholesky::default();
-    for (k, (scaled, &entry)) in factors.matrix(n).iter_mut().zip(matrix).enumerate() {
-        *scaled = if k % n == k / n {
-            1.0 + ROUNDING * n as f64
-        } else if entry == 0.0 {
-            0.0
-        } else {
-            entry / roots[k % n] / roots[k / n]
-        };
-    }
-    roots.iter().all(|root| root.is_finite()) && factors.factor()
+    let scaled = factors.matrix(n);
+    scaled.iter_mut().zip(unit_diagonal(matrix)).for_each(|(scaled, entry)| *scaled = entry);
+    scaled.iter_mut().step_by(n + 1).for_each(|entry| *entry += ROUNDING * n as f64);
+    scaled.iter().all(|entry| entry.is_finite()) && factors.factor()
 }

@@ -5,6 +5,7 @@
 
 use crate::numeric::dense::axpy;
 use crate::numeric::factor::Cholesky;
+use crate::numeric::scaling::unit_diagonal;
 use crate::progress::Watch;
 
 /// The most multiply-adds to spend.
@@ -33,18 +34,7 @@ impl Splitter {
     pub fn new(hessian: &[f64]) -> Option<Self> {
         let n = hessian.len().isqrt();
         let diagonal: Vec<f64> = hessian.iter().step_by(n + 1).copied().collect();
-        // A variable that the objective leaves out, or holds linearly, has no part in this.
-        let scaled = |(k, &entry): (usize, &f64)| {
-            if k % n == k / n {
-                1.0
-            } else if entry == 0.0 {
-                0.0
-            } else {
-                entry / (diagonal[k % n] * diagonal[k / n]).sqrt()
-            }
-        };
-        let matrix =
-            (3.0 * (n as f64).powi(3) <= MOST_WORK).then(|| hessian.iter().enumerate().map(scaled).collect())?;
+        let matrix = (3.0 * (n as f64).powi(3) <= MOST_WORK).then(|| unit_diagonal(hessian).collect())?;
         let mut splitter = Self { n, matrix, diagonal, shares: vec![0.0; n], factors: Cholesky::default(), work: 0.0 };
         splitter.inverse().map(|_| splitter)
     }
