@@ -200,7 +200,7 @@ impl<'a> Context<'a> {
 
     /// Whether the variables that cannot be zero exceed a limit by themselves.
     pub fn exceeds_limits_always(&self) -> bool {
-        !self.counts.admits(&self.counts.charge(self.always.iter().copied()).1)
+        !self.counts.charge(self.always.iter().copied()).is_admitted()
     }
 
     /// Every variable that is not fixed at zero.

@@ -1,5 +1,6 @@
 //! The counts of a model: which groups of variables are priced, and which are limited.
 
+use crate::numeric::refill;
 use crate::numeric::sparse::SparseColumns;
 use rustc_hash::FxHashMap;
 
@@ -12,10 +13,56 @@ pub(crate) struct Limit {
 
 impl Limit {
     /// Weights such as 0.1 add up with about this share of rounding error, which must not decide what is feasible.
-    pub const ROUNDING: f64 = 1e-13;
+    const ROUNDING: f64 = 1e-13;
 
     pub fn admits(&self, used: f64) -> bool {
         used <= self.cap + Self::ROUNDING * self.cap.abs()
+    }
+}
+
+/// What some groups cost and use, as they are switched on and off one at a time.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Usage {
+    pub price: f64,
+    /// For each limit.
+    pub used: Vec<f64>,
+    /// How many limits are exceeded.
+    exceeded: usize,
+}
+
+impl Usage {
+    /// No group is on.
+    pub fn clear(&mut self, counts: &Counts) {
+        refill(&mut self.used, counts.limits.len(), 0.0);
+        (self.price, self.exceeded) = (0.0, counts.limits.iter().filter(|limit| !limit.admits(0.0)).count());
+    }
+
+    #[inline]
+    pub fn switch(&mut self, counts: &Counts, group: usize, on: bool) {
+        let sign = if on { 1.0 } else { -1.0 };
+        self.price += sign * counts.prices[group];
+        for &(k, weight) in counts.weights.column(group) {
+            let (limit, before, after) = (&counts.limits[k], self.used[k], self.used[k] + sign * weight);
+            // Rounding must not leave a trace of weight on a limit of zero.
+            self.used[k] = if after.abs() > 10.0 * Limit::ROUNDING * weight.abs() { after } else { 0.0 };
+            self.exceeded =
+                self.exceeded + usize::from(!limit.admits(self.used[k])) - usize::from(!limit.admits(before));
+        }
+    }
+
+    pub fn is_admitted(&self) -> bool {
+        self.exceeded == 0
+    }
+
+    /// Whether one more group exceeds none of its limits.
+    pub fn has_room(&self, counts: &Counts, group: usize) -> bool {
+        counts.weights.column(group).iter().all(|&(k, weight)| counts.limits[k].admits(self.used[k] + weight))
+    }
+
+    /// Each limit that is exceeded, and by how much.
+    pub fn excesses<'c>(&'c self, counts: &'c Counts) -> impl Iterator<Item = (&'c Limit, f64)> {
+        let limits = counts.limits.iter().zip(&self.used).take(if self.is_admitted() { 0 } else { usize::MAX });
+        limits.filter(|(limit, used)| !limit.admits(**used)).map(|(limit, used)| (limit, used - limit.cap))
     }
 }
 
@@ -89,19 +136,12 @@ impl Counts {
         self.prices.iter().copied().filter(|&price| price > 0.0).min_by(f64::total_cmp).unwrap_or(0.0)
     }
 
-    /// Whether every limit admits its entry of `used`.
-    pub fn admits(&self, used: &[f64]) -> bool {
-        self.limits.iter().zip(used).all(|(limit, &used)| limit.admits(used))
-    }
-
-    /// The total price, and the use of each limit, when just these variables are nonzero.
-    pub fn charge(&self, nonzeros: impl Iterator<Item = usize>) -> (f64, Vec<f64>) {
-        let (mut price, mut used) = (0.0, vec![0.0; self.limits.len()]);
-        for group in self.groups_on(nonzeros) {
-            price += self.prices[group];
-            self.weights.column(group).iter().for_each(|&(limit, weight)| used[limit] += weight);
-        }
-        (price, used)
+    /// What it costs and uses to have just these variables nonzero.
+    pub fn charge(&self, nonzeros: impl Iterator<Item = usize>) -> Usage {
+        let mut usage = Usage::default();
+        usage.clear(self);
+        self.groups_on(nonzeros).into_iter().for_each(|group| usage.switch(self, group, true));
+        usage
     }
 }
 

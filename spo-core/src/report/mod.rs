@@ -141,7 +141,7 @@ impl Report {
             let dependent = dependence.into_iter().flatten().map(|k| first.active[k].name.clone()).collect();
             let [necessary, sufficient, strong_sufficient] =
                 second_order::examine(&first, &point, x.len(), stationary == Verdict::Holds);
-            let (sign, total) = (context.structure.sign(), measured.smooth + measured.price);
+            let (sign, total) = (context.structure.sign(), measured.total());
             let unmet: f64 = constraints.iter().filter(|c| c.multiplier.is_some()).map(|c| c.violation.powi(2)).sum();
             let names = |variables: &[usize]| variables.iter().map(|&j| context.structure.variable_name(j)).collect();
             let neighbours = Search::new(restricted, Effort::Thorough, 0, Memory::default())
@@ -215,7 +215,7 @@ fn list_constraints(
             multiplier: Some(first.multipliers[i]),
         }
     });
-    let limits = context.counts.limits.iter().zip(&measured.used).map(|(limit, &used)| Constraint {
+    let limits = context.counts.limits.iter().zip(&measured.usage.used).map(|(limit, &used)| Constraint {
         name: limit.name.clone(),
         violation: (used - limit.cap).max(0.0),
         holds: limit.admits(used),

@@ -213,7 +213,7 @@ pub(super) fn judge(
     bound: LowerBound,
     gap: f64,
 ) -> Option<(f64, bool)> {
-    let total = measured.smooth + measured.price;
+    let total = measured.total();
     // Bounds are for points that meet the rows exactly. This one may gain a little from their tolerance.
     let rows = measured.rows.iter().zip(&point.multipliers).enumerate();
     let gained: f64 = rows.map(|(i, (&row, multiplier))| (multiplier * context.excess(i, row)).abs()).sum();

@@ -5,6 +5,7 @@ use crate::local::{Context, Point};
 use crate::numeric::sparse::SparseColumns;
 use crate::numeric::{max_abs, refill};
 use crate::problem::Evaluator;
+use crate::problem::counts::Usage;
 
 /// A smooth constraint holds if it is violated by no more than this share of its scale.
 pub(crate) const TOLERANCE: f64 = 2e-9;
@@ -52,13 +53,11 @@ pub(crate) fn row_holds(context: &Context<'_>, row: usize, excess: f64, scale: f
 
 /// A point, evaluated afresh.
 pub(crate) struct Measured {
-    /// The smooth part and the prices, as a minimisation.
+    /// The smooth part, as a minimisation.
     pub smooth: f64,
-    pub price: f64,
     pub rows: Vec<f64>,
     pub scales: Vec<f64>,
-    /// The use of each limit.
-    pub used: Vec<f64>,
+    pub usage: Usage,
 }
 
 impl Measured {
@@ -69,8 +68,12 @@ impl Measured {
             context.jacobian(evaluator, &point.variables, &mut jacobian);
             row_scales(context, &jacobian, &point.values, &rows, &mut scales);
         }
-        let (price, used) = context.counts.charge(point.nonzeros());
-        Self { smooth, price, rows, scales, used }
+        Self { smooth, rows, scales, usage: context.counts.charge(point.nonzeros()) }
+    }
+
+    /// The objective with its prices.
+    pub fn total(&self) -> f64 {
+        self.smooth + self.usage.price
     }
 
     /// Each row that does not hold, with its violation.
@@ -95,9 +98,11 @@ impl Measured {
         let bound = bound.map(|(j, value)| {
             (format!("the bounds of {}", structure.variable_name(j)), (structure.clamp(j, value) - value).abs())
         });
-        let limits = context.counts.limits.iter().zip(&self.used).filter(|(limit, used)| !limit.admits(**used));
-        let limit =
-            limits.map(|(limit, used)| (limit.name.clone(), used - limit.cap)).max_by(|a, b| a.1.total_cmp(&b.1));
+        let limit = self
+            .usage
+            .excesses(context.counts)
+            .max_by(|a, b| a.1.total_cmp(&b.1))
+            .map(|(limit, excess)| (limit.name.clone(), excess));
         let weighted = |row: &(usize, f64)| row.1 * context.row_weights[row.0];
         let row = self.violated_rows(context).max_by(|a, b| weighted(a).total_cmp(&weighted(b)));
         bound.or(limit).or(row.map(|(i, excess)| (structure.constraint_name(i), excess)))
@@ -120,7 +125,7 @@ impl Measured {
         if let Some((constraint, violation)) = self.worst(context, point) {
             return Err(Error::Infeasible { constraint, violation, point: dense(), proved, cause });
         }
-        if !(self.smooth + self.price).is_finite() || point.values.iter().any(|value| !value.is_finite()) {
+        if !self.total().is_finite() || point.values.iter().any(|value| !value.is_finite()) {
             return Err(Error::Undefined { function: "the objective".into(), point: dense() });
         }
         Ok(())

@@ -105,7 +105,7 @@ pub(crate) fn conclude(context: &Context<'_>, evaluator: &mut dyn Evaluator, cla
     let is_mentioned = |&j: &usize| context.counts.groups_of(j).any(|group| context.counts.mentioned[group]);
     Ok(Solution {
         x: point.dense(structure.variable_count()),
-        objective: context.shown(measured.smooth + measured.price),
+        objective: context.shown(measured.total()),
         iterations,
         status,
         lower_bound: bound.filter(|_| !structure.maximize),

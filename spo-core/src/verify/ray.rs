@@ -111,7 +111,7 @@ pub(crate) fn unbounded(
 ) -> Result<()> {
     let moving = if let Escape::Ray(direction) = escape { direction } else { &point.values };
     let needed = point.entries().zip(moving).filter(|&((_, x), &rate)| x != 0.0 || rate != 0.0).map(|entry| entry.0.0);
-    if !context.counts.admits(&context.counts.charge(needed).1) || !is_unbounded(context, evaluator, point, escape) {
+    if !context.counts.charge(needed).is_admitted() || !is_unbounded(context, evaluator, point, escape) {
         return Ok(());
     }
     Err(Error::Unbounded {

@@ -140,7 +140,7 @@ pub(crate) fn resolution(context: &Context<'_>, evaluator: &mut dyn Evaluator, p
     // Other supports fit exactly with other values, whose errors are those of the data's size.
     let exact_fit = (ZERO_ERRORS * f64::EPSILON).powi(2) * context.objective_scale;
     let own = ZERO_ERRORS * error + if is_vanishing { 10.0 * vanished } else { exact_fit };
-    let (price, least_price) = (context.counts.charge(point.nonzeros()).0, context.counts.least_price());
+    let (price, least_price) = (context.counts.charge(point.nonzeros()).price, context.counts.least_price());
     let is_zero = |value: f64| (value + price).abs() <= own + SLOPE_NOISE * price;
     let by_rows = if is_zero(value) || is_zero(value + context.constant) {
         row_resolution(context, evaluator, point)

@@ -3,7 +3,8 @@
 use super::tree::Node;
 use crate::error::Result;
 use crate::local::{Context, Envelope, Exit, Relaxation, Request, Restricted, drop_cost};
-use crate::numeric::{assign, refill};
+use crate::numeric::assign;
+use crate::problem::counts::Usage;
 use crate::verify::LowerBound;
 use std::cmp::Ordering;
 
@@ -50,8 +51,8 @@ pub(super) struct Bounder<'a> {
     pub decisions: Vec<Decision>,
     /// The variables that no decision has switched off.
     pub allowed: Vec<usize>,
-    /// The price of the groups that are on, and what they leave of each limit.
-    pub paid: f64,
+    /// What the groups that are on cost and use, and what they leave of each limit.
+    pub usage: Usage,
     pub room: Vec<f64>,
     /// For each allowed variable, the most that it can gain in the dual bound.
     pub gains: Vec<f64>,
@@ -66,7 +67,6 @@ pub(super) struct Bounder<'a> {
     /// For each variable of the node's point, the model's cost of setting it to zero.
     pub drop_costs: Vec<f64>,
     pub ranked: Vec<(f64, usize)>,
-    pub scratch: Vec<f64>,
 }
 
 impl<'a> Bounder<'a> {
@@ -86,7 +86,7 @@ impl<'a> Bounder<'a> {
             groups: (0..context.counts.prices.len()).filter(|&group| context.counts.matters(group)).collect(),
             decisions: vec![Decision::Open; context.counts.prices.len()],
             allowed: Vec::new(),
-            paid: 0.0,
+            usage: Usage::default(),
             room: Vec::new(),
             gains: Vec::new(),
             fixed: Vec::new(),
@@ -96,7 +96,6 @@ impl<'a> Bounder<'a> {
             smooth_bound: LowerBound::NONE,
             drop_costs: Vec::new(),
             ranked: Vec::new(),
-            scratch: Vec::new(),
         }
     }
 
@@ -108,30 +107,25 @@ impl<'a> Bounder<'a> {
     pub fn decide(&mut self, node: &Node) -> bool {
         let counts = self.context.counts;
         self.groups.iter().for_each(|&group| self.decisions[group] = Decision::Open);
-        let used = &mut self.scratch;
-        refill(used, counts.limits.len(), 0.0);
-        self.paid = 0.0;
+        self.usage.clear(counts);
         for (group, is_on) in node.decisions.iter().map(|&(group, is_on)| (group as usize, is_on)) {
             self.decisions[group] = if is_on { Decision::On } else { Decision::Off };
             if is_on {
-                self.paid += counts.prices[group];
-                counts.weights.column(group).iter().for_each(|&(limit, weight)| used[limit] += weight);
+                self.usage.switch(counts, group, true);
             }
         }
         for &group in &self.groups {
-            let fits = counts
-                .weights
-                .column(group)
-                .iter()
-                .all(|&(limit, weight)| counts.limits[limit].admits(used[limit] + weight));
-            if self.decisions[group] == Decision::Open && !fits {
+            if self.decisions[group] == Decision::Open && !self.usage.has_room(counts, group) {
                 self.decisions[group] = Decision::Off;
             }
         }
-        assign(&mut self.room, counts.limits.iter().zip(&*used).map(|(limit, used)| (limit.cap - used).max(0.0)));
+        assign(
+            &mut self.room,
+            counts.limits.iter().zip(&self.usage.used).map(|(limit, used)| (limit.cap - used).max(0.0)),
+        );
         let is_allowed = |&j: &usize| counts.groups_of(j).all(|group| self.decisions[group] != Decision::Off);
         assign(&mut self.allowed, self.context.always.iter().chain(&self.context.optional).copied().filter(is_allowed));
-        counts.admits(used)
+        self.usage.is_admitted()
     }
 
     /// The open groups that hold variable `j`.

@@ -43,7 +43,7 @@ impl Bounder<'_> {
         let rent: f64 = rates.iter().zip(&self.room).map(|(rate, room)| rate * room).sum();
         let choices = tangent.changes.iter().zip(&self.allowed);
         let cheaper = choices.map(|(change, &j)| change.at_zero.min(change.at_best + self.charge(j, &rates)));
-        let bound = tangent.base.plus(cheaper.chain([self.paid, -rent]));
+        let bound = tangent.base.plus(cheaper.chain([self.usage.price, -rent]));
         node.bound = node.bound.max(bound);
         for k in (0..self.allowed.len()).filter(|_| !node.reaches(cutoff) && context.counts.wide.is_empty()) {
             let (j, margin) = (self.allowed[k], margin(self, k));
@@ -143,21 +143,19 @@ impl Bounder<'_> {
             .filter(|entry| self.open_groups(*entry.0).next().is_some());
         assign(&mut ranked, open.map(|(&j, cost)| (TRUSTED_COST * cost, j)));
         ranked.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
-        self.scratch.clone_from(&self.room);
-        let (mut price, mut lowest, mut is_prefix) = (self.paid, LowerBound::EMPTY, true);
-        for &(cost, j) in ranked.iter().chain([&(0.0, usize::MAX)]) {
-            let bound = self.smooth_bound.plus([price, cost]);
+        let (mut usage, mut lowest, mut is_prefix) = (self.usage.clone(), LowerBound::EMPTY, true);
+        for next in ranked.iter().map(Some).chain([None]) {
+            let bound = self.smooth_bound.plus([usage.price, next.map_or(0.0, |next| next.0)]);
             lowest = lowest.min(bound);
-            is_prefix &= bound.value() >= cutoff && j != usize::MAX;
+            let Some(&(_, j)) = next else { break };
+            is_prefix &= bound.value() >= cutoff;
             if is_prefix {
                 self.fix(j, true, bound, cutoff);
             }
-            let weights = if j == usize::MAX { break } else { counts.weights.column(j) };
-            weights.iter().for_each(|&(limit, weight)| self.scratch[limit] -= weight);
-            if self.scratch.iter().zip(&counts.limits).any(|(room, limit)| !limit.admits(limit.cap - room)) {
+            usage.switch(counts, j, true);
+            if !usage.is_admitted() {
                 break;
             }
-            price += counts.prices[j];
         }
         node.bound = node.bound.max(lowest);
         self.ranked = ranked;

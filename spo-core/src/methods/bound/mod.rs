@@ -42,9 +42,9 @@ impl Incumbent {
     /// Takes a solved point if it is feasible and better.
     fn take(&mut self, restricted: &mut Restricted<'_>, point: Point) {
         let context = restricted.context;
-        let (price, used) = context.counts.charge(point.nonzeros());
-        let value = point.objective + price;
-        if !(point.is_feasible() && context.counts.admits(&used) && value < self.value) {
+        let usage = context.counts.charge(point.nonzeros());
+        let value = point.objective + usage.price;
+        if !(point.is_feasible() && usage.is_admitted() && value < self.value) {
             return;
         }
         restricted.unsettle();
@@ -59,12 +59,12 @@ impl Incumbent {
 
     /// Solves a point's support if the limits admit it, and takes the result if it is better.
     fn offer(&mut self, restricted: &mut Restricted<'_>, point: &Point) -> Result<()> {
-        let counts = restricted.context.counts;
-        let (price, used) = counts.charge(point.nonzeros());
-        if counts.admits(&used) {
+        let usage = restricted.context.counts.charge(point.nonzeros());
+        if usage.is_admitted() {
             let mut solved = point.clone();
             restricted.context.drop_zeros(&mut solved);
-            let exit = restricted.solve(&mut solved, &Request { cutoff: self.value - price, ..Request::PRECISE })?;
+            let exit =
+                restricted.solve(&mut solved, &Request { cutoff: self.value - usage.price, ..Request::PRECISE })?;
             restricted.refuse_unbounded(exit, &solved)?;
             self.take(restricted, solved);
         }

@@ -183,7 +183,7 @@ fn reweigh(trials: &Trials<'_>, point: &Point, sizes: &[f64], relaxation: &mut R
 fn whole_prices(trials: &Trials<'_>, relaxed: f64) -> f64 {
     let (context, unit) = (trials.context, trials.context.counts.least_price());
     let is_uniform = context.counts.prices.iter().all(|&price| price == 0.0 || price == unit);
-    let forced = context.counts.charge(context.always.iter().copied()).0;
+    let forced = context.counts.charge(context.always.iter().copied()).price;
     let paid = (relaxed - context.origin_value) * (1.0 - RELAXATION_ERROR);
     context.origin_value
         + forced

@@ -1,6 +1,6 @@
 //! The price and the use of each limit for a support that changes one variable at a time.
 
-use crate::problem::counts::{Counts, Limit};
+use crate::problem::counts::{Counts, Usage};
 
 pub(super) struct Tally<'a> {
     counts: &'a Counts,
@@ -8,10 +8,7 @@ pub(super) struct Tally<'a> {
     members: Vec<u32>,
     /// Every variable that has been switched on since the last reset.
     seen: Vec<usize>,
-    used: Vec<f64>,
-    /// How many limits are exceeded.
-    exceeded: usize,
-    pub price: f64,
+    usage: Usage,
     /// A price above this counts as exceeding a limit.
     pub budget: f64,
     /// A fingerprint of the support.
@@ -29,25 +26,18 @@ fn fingerprint(j: usize) -> u64 {
 
 impl<'a> Tally<'a> {
     pub fn new(counts: &'a Counts) -> Self {
-        let (members, used) = (vec![0; counts.prices.len()], vec![0.0; counts.limits.len()]);
-        Self {
-            counts,
-            members,
-            seen: Vec::new(),
-            used,
-            exceeded: 0,
-            price: 0.0,
-            budget: f64::INFINITY,
-            key: 0,
-            size: 0,
-        }
+        let (members, usage) = (vec![0; counts.prices.len()], counts.charge(std::iter::empty()));
+        Self { counts, members, seen: Vec::new(), usage, budget: f64::INFINITY, key: 0, size: 0 }
+    }
+
+    pub fn price(&self) -> f64 {
+        self.usage.price
     }
 
     pub fn reset(&mut self, support: impl Iterator<Item = usize>) {
         self.seen.drain(..).flat_map(|j| self.counts.groups_of(j)).for_each(|group| self.members[group] = 0);
-        self.used.fill(0.0);
-        (self.price, self.key, self.size) = (0.0, 0, 0);
-        self.exceeded = self.counts.limits.iter().filter(|limit| !limit.admits(0.0)).count();
+        self.usage.clear(self.counts);
+        (self.key, self.size) = (0, 0);
         support.for_each(|j| self.switch(j, true));
     }
 
@@ -66,38 +56,26 @@ impl<'a> Tally<'a> {
         self.size = self.size.wrapping_add_signed(step as isize);
         for group in self.counts.groups_of(j) {
             self.members[group] = self.members[group].wrapping_add_signed(step);
-            if self.members[group] != u32::from(on) {
-                continue;
-            }
-            self.price += f64::from(step) * self.counts.prices[group];
-            for &(k, weight) in self.counts.weights.column(group) {
-                let (limit, before) = (&self.counts.limits[k], self.used[k]);
-                // Rounding must not leave a trace of weight on a limit of zero.
-                self.used[k] = Some(before + f64::from(step) * weight)
-                    .filter(|&left| left > 10.0 * Limit::ROUNDING * weight)
-                    .unwrap_or(0.0);
-                self.exceeded =
-                    self.exceeded + usize::from(!limit.admits(self.used[k])) - usize::from(!limit.admits(before));
+            if self.members[group] == u32::from(on) {
+                self.usage.switch(self.counts, group, on);
             }
         }
     }
 
     /// By how much the limits and the budget are exceeded.
     pub fn excess(&self) -> f64 {
-        let over = self.counts.limits.iter().zip(&self.used).filter(|(limit, used)| !limit.admits(**used));
-        let limits = if self.exceeded == 0 { 0.0 } else { over.map(|(limit, used)| used - limit.cap).sum() };
-        limits + (self.price - self.budget).max(0.0)
+        self.usage.excesses(self.counts).fold((self.price() - self.budget).max(0.0), |sum, excess| sum + excess.1)
     }
 
     /// What `read` sees after switching some variables off and others on.
     pub fn probe<T>(&mut self, off: &[usize], on: &[usize], read: impl FnOnce(&Self) -> T) -> T {
-        let price = self.price;
+        let price = self.price();
         off.iter().for_each(|&j| self.flip(j, false));
         on.iter().for_each(|&j| self.flip(j, true));
         let seen = read(self);
         on.iter().for_each(|&j| self.flip(j, false));
         off.iter().for_each(|&j| self.flip(j, true));
-        self.price = price;
+        self.usage.price = price;
         seen
     }
 }

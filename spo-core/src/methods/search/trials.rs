@@ -56,7 +56,7 @@ pub(super) struct Score {
 
 impl Score {
     pub fn new(tally: &Tally<'_>, smooth: f64, violation: f64) -> Self {
-        Self { excess: tally.excess(), violation, smooth, price: tally.price, size: tally.size, key: tally.key }
+        Self { excess: tally.excess(), violation, smooth, price: tally.price(), size: tally.size, key: tally.key }
     }
 
     pub fn total(&self) -> f64 {
@@ -170,10 +170,10 @@ impl<'a> Trials<'a> {
         self.tally.reset(state.point.variables.iter().copied());
         let key = self.tally.key;
         // A support that will lose a variable to its bound may still win on price.
-        let may_shrink = self.has_sign_bounds && self.tally.price > 0.0;
+        let may_shrink = self.has_sign_bounds && self.tally.price() > 0.0;
         let rival = rival.filter(|rival| rival.excess == 0.0 && rival.violation == 0.0 && !may_shrink);
         let cutoff = rival
-            .map_or(f64::INFINITY, |rival| rival.total() - self.tally.price + 4.0 * self.noise(rival.smooth, false));
+            .map_or(f64::INFINITY, |rival| rival.total() - self.tally.price() + 4.0 * self.noise(rival.smooth, false));
         let exit = self.restricted.solve(&mut state.point, &Request { cutoff, ..Request::ROUGH })?;
         self.restricted.refuse_unbounded(exit, &state.point)?;
         self.context.drop_zeros(&mut state.point);

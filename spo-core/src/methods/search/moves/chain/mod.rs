@@ -191,8 +191,8 @@ impl<'r, 'a> Round<'r, 'a> {
     /// Lists a change, whose cost is still without prices, if it pays or helps an exceeded limit.
     fn offer(&mut self, mut change: Change, reach: Range<usize>) {
         let (noise, tally) = (self.trials.noise(self.value, false), &mut self.trials.tally);
-        let (price, excess) = tally.probe(&change.off, &change.on, |after| (after.price, Tally::excess(after)));
-        change.cost += price - tally.price;
+        let (price, excess) = tally.probe(&change.off, &change.on, |after| (after.price(), Tally::excess(after)));
+        change.cost += price - tally.price();
         if excess < tally.excess() && change.cost.is_finite() || excess == 0.0 && change.cost < -noise {
             self.found.push((change, reach));
         }

@@ -243,8 +243,8 @@ impl Round<'_, '_> {
         let candidate = Candidate { change: smooth, leaving, entering };
         candidate.switches(self.tableau, self.pool, self.tally, &mut self.pricer.switched);
         let [off, on] = &self.pricer.switched;
-        let (price, excess) = self.tally.probe(off, on, |after| (after.price, after.excess()));
-        let paid = if self.tableau.is_infeasible { 0.0 } else { price - self.tally.price };
+        let (price, excess) = self.tally.probe(off, on, |after| (after.price(), after.excess()));
+        let paid = if self.tableau.is_infeasible { 0.0 } else { price - self.tally.price() };
         // The noise is added last, since a price would swallow it.
         let change = (smooth + paid) + margin;
         let is_frozen = off.iter().chain(on).any(|j| self.wanted.frozen.contains(j) && self.wanted.evict.is_none());
@@ -280,7 +280,7 @@ impl Round<'_, '_> {
         if self.tableau.is_infeasible {
             0.0
         } else {
-            self.tally.price - self.tally.probe(&[j], &[], |after| after.price)
+            self.tally.price() - self.tally.probe(&[j], &[], |after| after.price())
         }
     }
 
