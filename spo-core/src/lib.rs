@@ -139,7 +139,7 @@ macro_rules! sparse_problem {
 /// What only emitted code uses. It may change in any release.
 #[doc(hidden)]
 pub mod __private {
-    pub use crate::compiled::{Builder, Kernel, Model, Param, Product, Shape, Strip};
+    pub use crate::compiled::{Builder, Kernel, Law, Model, Param, Product, Role, Shape, Strip};
     pub use crate::numeric::math;
     pub use crate::problem::whole::At;
     pub use spo_macros::expand;

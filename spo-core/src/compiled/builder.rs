@@ -1,10 +1,10 @@
 //! How emitted code describes a model: variables, functions, kernels and counts.
 
 use super::assemble::{Draft, ProductKey};
+use super::assembly::{Assembly, Function, Role, Term};
 use super::data::Strip;
 use super::kernel::Kernel;
 use super::param::Param;
-use super::plan::{Function, Plan, Role, Term};
 use crate::error::Result;
 use crate::memory;
 use crate::problem::Structure;
@@ -51,8 +51,11 @@ struct VariableDraft {
 
 struct FunctionDraft {
     role: Role,
+    text: String,
     map: usize,
     terms: Vec<usize>,
+    /// The term of the pieces with each number.
+    pieces: Vec<(usize, usize)>,
     /// The rows that were made before, by the loop indices that they depend on.
     known: FxHashMap<Box<[i64]>, usize>,
 }
@@ -70,7 +73,7 @@ pub struct Builder<'a> {
     pub(super) params: &'a [Param],
     pub(super) statement: &'static str,
     pub(super) passes: i64,
-    pub(super) numbers: Vec<FxHashMap<Box<[i64]>, Vec<f64>>>,
+    pub(super) numbers: FxHashMap<usize, FxHashMap<Box<[i64]>, Vec<f64>>>,
     structure: Structure,
     variables: Vec<VariableDraft>,
     functions: Vec<FunctionDraft>,
@@ -91,7 +94,7 @@ impl<'a> Builder<'a> {
             params,
             statement: "the model",
             passes: 0,
-            numbers: Vec::new(),
+            numbers: FxHashMap::default(),
             structure: Structure::default(),
             variables: Vec::new(),
             functions: Vec::new(),
@@ -152,47 +155,30 @@ impl<'a> Builder<'a> {
 
     /// Bounds an entry of a variable.
     #[inline]
-    pub fn bound(&mut self, variable: usize, at: [i64; 2], lower: f64, upper: f64) -> Result<()> {
+    pub fn bound(&mut self, variable: usize, at: [i64; 2], [lower, upper]: [f64; 2]) -> Result<()> {
         let j = self.flat(variable, at)?;
         (self.structure.lower[j], self.structure.upper[j]) = (lower, upper);
         Ok(())
     }
 
-    fn function(&mut self, role: Role) -> usize {
-        self.functions.push(FunctionDraft {
-            role,
-            map: self.maps.len(),
-            terms: Vec::new(),
-            known: FxHashMap::default(),
-        });
+    /// Makes the next function. `text` is the user's for it.
+    pub fn function(&mut self, role: Role, text: &str) {
+        let (terms, pieces, known) = Default::default();
+        self.functions.push(FunctionDraft { role, text: text.into(), map: self.maps.len(), terms, pieces, known });
         self.maps.push(Draft::default());
-        self.functions.len() - 1
     }
 
-    /// Makes the objective.
-    pub fn objective(&mut self) -> usize {
-        self.function(Role::Objective)
-    }
-
-    /// Makes a node, whose terms add up or, if `peak`, give their largest value.
-    pub fn node(&mut self, peak: bool) -> usize {
-        self.function(if peak { Role::Peak } else { Role::Node })
-    }
-
-    /// Makes a constraint.
-    pub fn constraint(&mut self) -> usize {
-        self.function(Role::Constraint)
-    }
-
-    /// Names a finished constraint. `sides` holds the first index and the length of each axis, where they are fixed.
-    pub fn name_constraint(&mut self, function: usize, name: &str, sides: &[[i64; 2]]) {
+    /// Ends a constraint. `sides` holds the first index and the length of each axis, where they are fixed.
+    pub fn shape_constraint(&mut self, function: usize, sides: &[[i64; 2]]) -> Result<()> {
+        let name = self.functions[function].text.clone();
         let height = self.maps[self.functions[function].map].height();
         let shape = sides.iter().map(|side| side[1].max(0) as usize).collect();
-        let mut named = Named { name: name.into(), shape, origin: sides.iter().map(|side| side[0]).collect() };
+        let mut named = Named { name, shape, origin: sides.iter().map(|side| side[0]).collect() };
         if named.len() != height {
             (named.shape, named.origin) = (vec![height], Vec::new());
         }
         Arc::make_mut(&mut self.structure.rows).0.push(named);
+        Ok(())
     }
 
     /// Appends a row to a function.
@@ -205,7 +191,7 @@ impl<'a> Builder<'a> {
 
     /// Appends a row to a constraint.
     #[inline]
-    pub fn bounded_row(&mut self, function: usize, lower: f64, upper: f64) -> Result<Row> {
+    pub fn bounded_row(&mut self, function: usize, [lower, upper]: [f64; 2]) -> Result<Row> {
         self.structure.row_lower.push(lower);
         self.structure.row_upper.push(upper);
         self.row(function)
@@ -276,6 +262,18 @@ impl<'a> Builder<'a> {
         Ok(std::array::from_fn(|k| Row { map: term.first_map + k, index: self.maps[term.first_map + k].push_row() }))
     }
 
+    /// Gives `target`, a row of `function`, one more piece. Those with one number form a term.
+    #[inline]
+    pub fn piece(&mut self, function: usize, target: Row, number: usize) -> Result<Row> {
+        let known = self.functions[function].pieces.iter().find(|piece| piece.0 == number).map(|piece| piece.1);
+        let term = known.unwrap_or(self.terms.len());
+        if known.is_none() {
+            self.term(function, term, Kernel::identity());
+            self.functions[function].pieces.push((number, term));
+        }
+        self.add_term(target, term, &[1.0]).map(|[row]| row)
+    }
+
     /// Starts a limit, to which the following counts and constants go. `indices` place it in its family.
     pub fn limit(&mut self, name: &str, indices: &[i64]) -> Result<()> {
         self.allocate(96.0)?;
@@ -293,8 +291,9 @@ impl<'a> Builder<'a> {
 
     /// Puts an entry of a variable into the group that the next count closes.
     #[inline]
-    pub fn member(&mut self, variable: usize, at: [i64; 2]) -> Result<()> {
-        self.members.push(self.flat(variable, at)?);
+    pub fn member(&mut self, (source, entry): (Source, usize)) -> Result<()> {
+        let Source::Variable(variable) = source else { unreachable!("only variables are counted") };
+        self.members.push(self.variables[variable].start + entry);
         self.allocate(24.0)
     }
 
@@ -311,7 +310,7 @@ impl<'a> Builder<'a> {
         Ok(())
     }
 
-    pub(super) fn finish(mut self) -> Result<Plan> {
+    pub(super) fn finish(mut self) -> Result<Assembly> {
         self.structure.check_bounds()?;
         let expanded: f64 = self.maps.iter().map(Draft::expanded_entries).sum();
         self.statement = "the model";
@@ -332,6 +331,6 @@ impl<'a> Builder<'a> {
             functions.push(Function { role: draft.role, affine: assemble(draft.map), terms: first..terms.len() });
         }
         let counts = self.counts.build(self.structure.variable_count());
-        Ok(Plan::new(Structure { counts, ..self.structure }, functions, terms))
+        Ok(Assembly::new(Structure { counts, ..self.structure }, functions, terms))
     }
 }

@@ -140,19 +140,18 @@ impl<'a> Builder<'a> {
 
     /// A sum of data that was computed before under this key.
     pub fn recall_number(&self, site: usize, key: &[i64]) -> Option<f64> {
-        self.numbers.get(site)?.get(key).map(|values| values[0])
+        self.numbers.get(&site)?.get(key).map(|values| values[0])
     }
 
     /// Keeps sums of data for [`recall_number`](Self::recall_number) or [`recall_product`](Self::recall_product).
     pub fn keep_numbers(&mut self, site: usize, key: &[i64], values: Vec<f64>) {
-        self.numbers.resize_with(self.numbers.len().max(site + 1), Default::default);
-        self.numbers[site].insert(key.into(), values);
+        self.numbers.entry(site).or_default().insert(key.into(), values);
     }
 
     /// Entry `line` of a product of data that was kept under this key.
     pub fn recall_product(&self, site: usize, key: &[i64], strip: Strip, line: i64) -> Result<Option<f64>> {
         self.strip_matrix(strip, line)?;
-        Ok(self.numbers.get(site).and_then(|site| site.get(key)).map(|values| values[line as usize]))
+        Ok(self.numbers.get(&site).and_then(|site| site.get(key)).map(|values| values[line as usize]))
     }
 
     /// Keeps the product of every parallel strip with `vector`, and returns its entry `line`.

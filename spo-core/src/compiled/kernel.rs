@@ -52,6 +52,11 @@ impl Kernel {
         Self { inputs: K, constants: C, is_square, run: Box::new(run), classify: Box::new(classify) }
     }
 
+    /// Passes its input through.
+    pub(super) fn identity() -> Self {
+        Self::new(false, |[z], [_]| [z, 1.0, 0.0], |[z], _| z)
+    }
+
     pub(super) fn outputs(&self) -> usize {
         (self.inputs + 1) * (self.inputs + 2) / 2
     }

@@ -1,31 +1,32 @@
 //! The run-time half of `sparse_problem!`.
 //!
 //! The macro splits every function of a model into affine maps z = A·x + c and scalar kernels φ(z), which it
-//! differentiates. Emitted code describes the maps to a [`Builder`] and hands it the kernels. The result is a
-//! [`Plan`], whose evaluator forms Aᵀφ′ and Aᵀ diag(φ″) A from the user's own matrices.
+//! differentiates. Emitted code describes the maps to a [`Builder`] and hands it the kernels. The result is an
+//! [`Assembly`], whose evaluator forms Aᵀφ′ and Aᵀ diag(φ″) A from the user's own matrices.
 //!
 //! A sum inside a nonlinear function, or one that many rows share, is a function of its own: a *node*. Other maps
 //! read its rows as they read variables.
 
 mod assemble;
+mod assembly;
 mod block;
 mod builder;
 mod data;
 mod evaluate;
 mod kernel;
 mod param;
-mod plan;
 mod shape;
 
+pub use assembly::Role;
 pub use builder::{Builder, Product};
 pub use data::Strip;
 pub use kernel::Kernel;
 pub use param::{IntoIndexMatrix, IntoVector, Param};
-pub use shape::Shape;
+pub use shape::{Law, Shape};
 
 use crate::error::Result;
 use crate::problem::{Curvature, Evaluator, Structure};
-use plan::Plan;
+use assembly::Assembly;
 use std::fmt;
 use std::sync::Arc;
 
@@ -37,7 +38,7 @@ pub type Describe = fn(&mut Builder<'_>) -> Result<()>;
 pub struct Model {
     params: Vec<Param>,
     describe: Describe,
-    plan: Arc<Plan>,
+    assembly: Arc<Assembly>,
 }
 
 impl Model {
@@ -46,8 +47,8 @@ impl Model {
         params.iter().try_for_each(Param::check)?;
         let mut builder = Builder::new(&params);
         describe(&mut builder)?;
-        let plan = Arc::new(builder.finish()?);
-        Ok(Self { params, describe, plan })
+        let assembly = Arc::new(builder.finish()?);
+        Ok(Self { params, describe, assembly })
     }
 
     /// Replaces one param. On an error the model stays as it was.
@@ -60,28 +61,28 @@ impl Model {
 
     /// See [`Problem::structure`](crate::Problem::structure).
     pub fn structure(&self) -> &Structure {
-        &self.plan.structure
+        &self.assembly.structure
     }
 
     /// See [`Problem::objective_curvature`](crate::Problem::objective_curvature).
     pub fn objective_curvature(&self) -> Curvature {
-        self.plan.curvature(self.plan.objective).times(self.structure().sign())
+        self.assembly.curvature(self.assembly.objective).times(self.structure().sign())
     }
 
     /// See [`Problem::constraint_curvature`](crate::Problem::constraint_curvature).
     pub fn constraint_curvature(&self, row: usize) -> Curvature {
-        let found = self.plan.constraints.iter().find(|(_, rows)| rows.contains(&row));
-        found.map_or(Curvature::UNKNOWN, |&(function, _)| self.plan.curvature(function))
+        let found = self.assembly.constraints.iter().find(|(_, rows)| rows.contains(&row));
+        found.map_or(Curvature::UNKNOWN, |&(function, _)| self.assembly.curvature(function))
     }
 
     /// See [`Problem::ridge`](crate::Problem::ridge).
     pub fn ridge(&self, out: &mut [f64]) {
-        self.plan.ridge(out);
+        self.assembly.ridge(out);
     }
 
     /// See [`Problem::evaluator`](crate::Problem::evaluator).
     pub fn evaluator(&self) -> Box<dyn Evaluator + '_> {
-        Box::new(evaluate::PlanEvaluator::new(&self.plan))
+        Box::new(evaluate::AssemblyEvaluator::new(&self.assembly))
     }
 }
 

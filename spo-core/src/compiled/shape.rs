@@ -4,6 +4,27 @@
 
 use crate::problem::Curvature;
 
+/// What holds for a scalar function. `spo-lang` has the same list, in its table of functions.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Law {
+    /// It is convex.
+    Convex,
+    /// It is concave.
+    Concave,
+    /// It never falls.
+    Rising,
+    /// It is the same at −x, and rises from zero on.
+    Even,
+    /// It is never negative.
+    Nonnegative,
+    /// Its logarithm is affine.
+    Exponential,
+    /// It is the logarithm.
+    Logarithm,
+}
+
+const EXP: &[Law] = &[Law::Convex, Law::Rising, Law::Nonnegative, Law::Exponential];
+
 /// What is proved about an expression.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Shape {
@@ -79,7 +100,7 @@ impl Shape {
             return self
                 .number
                 .filter(|&base| base > 0.0)
-                .map_or(Self::UNKNOWN, |b| Self::number(b.ln()).times(exponent).exp());
+                .map_or(Self::UNKNOWN, |b| Self::number(b.ln()).times(exponent).apply(EXP));
         };
         if p == 0.0 || p == 1.0 {
             return if p == 0.0 { Self::number(1.0) } else { self };
@@ -108,56 +129,14 @@ impl Shape {
         Self::with(if self.curvature.is_constant() { Curvature::CONSTANT } else { curvature }, nonnegative)
     }
 
-    /// `exp`.
+    /// A function of this, which obeys `laws`.
     #[must_use]
-    pub fn exp(self) -> Self {
-        Self { log_convex: self.curvature.convex, ..self.softplus() }
-    }
-
-    /// `softplus`.
-    #[must_use]
-    pub fn softplus(self) -> Self {
-        self.through(Curvature { convex: self.curvature.convex, ..Curvature::UNKNOWN }, true)
-    }
-
-    /// `ln`.
-    #[must_use]
-    pub fn ln(self) -> Self {
-        self.through(Curvature { convex: self.log_convex, concave: self.curvature.concave, degree: 3 }, false)
-    }
-
-    /// `sqrt`.
-    #[must_use]
-    pub fn sqrt(self) -> Self {
-        self.pow(Self::number(0.5))
-    }
-
-    /// The identity, where it is not negative. That set is convex if this is concave.
-    #[must_use]
-    pub fn nonnegative(self) -> Self {
-        let Curvature { convex, concave, .. } = self.curvature;
-        if self.nonnegative {
-            self
-        } else {
-            self.through(Curvature { degree: 3, convex: convex && concave, concave }, true)
-        }
-    }
-
-    /// `cosh` and `huber`: even, convex and nonnegative.
-    #[must_use]
-    pub fn bowl(self) -> Self {
-        self.through(Curvature { convex: self.is_bowl_input(), ..Curvature::UNKNOWN }, true)
-    }
-
-    /// `z * ln(z)`.
-    #[must_use]
-    pub fn entropy(self) -> Self {
-        self.through(Curvature { convex: self.curvature.is_affine(), ..Curvature::UNKNOWN }, false)
-    }
-
-    /// Any other function.
-    #[must_use]
-    pub fn other(self) -> Self {
-        self.through(Curvature::UNKNOWN, false)
+    pub fn apply(self, laws: &[Law]) -> Self {
+        let (has, input) = (|law: Law| laws.contains(&law), self.curvature);
+        let keeps = |kept: bool| input.is_affine() || has(Law::Rising) && kept;
+        let convex = has(Law::Convex) && (keeps(input.convex) || has(Law::Even) && self.is_bowl_input())
+            || has(Law::Logarithm) && self.log_convex;
+        let curvature = Curvature { degree: 3, convex, concave: has(Law::Concave) && keeps(input.concave) };
+        Self { log_convex: has(Law::Exponential) && input.convex, ..self.through(curvature, has(Law::Nonnegative)) }
     }
 }

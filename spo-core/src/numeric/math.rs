@@ -133,19 +133,10 @@ pub fn scaled(factor: f64, value: f64) -> f64 {
     if factor == 0.0 { 0.0 } else { factor * value }
 }
 
-macro_rules! from_std {
-    ($($name:ident($($argument:ident),+) = $method:ident;)*) => {$(
-        #[doc = concat!("[`f64::", stringify!($method), "`].")]
-        #[inline(always)]
-        pub fn $name($($argument: f64),+) -> f64 {
-            f64::$method($($argument),+)
-        }
-    )*};
-}
-
-from_std! {
-    sqrt(x) = sqrt; sin(x) = sin; cos(x) = cos; tan(x) = tan; atan(x) = atan; sinh(x) = sinh; cosh(x) = cosh;
-    tanh(x) = tanh; abs(x) = abs; min(x, y) = min; max(x, y) = max; pow(x, y) = powf;
+/// xʸ.
+#[inline(always)]
+pub fn pow(x: f64, y: f64) -> f64 {
+    x.powf(y)
 }
 
 #[cfg(test)]

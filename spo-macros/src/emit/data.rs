@@ -1,11 +1,10 @@
 //! Emits expressions that hold no variable. They run once, when the model is built.
 
-use super::describe::{Emitter, index};
 use super::local;
-use crate::graph::{Id, Loop, Op, Symbols};
-use crate::lower::{Product, Vector};
+use super::steps::{Emitter, index, indices};
 use proc_macro2::{Ident, Literal, TokenStream};
 use quote::quote;
+use spo_lang::graph::{Id, Loop, Op};
 use std::collections::HashMap;
 
 /// A larger subexpression is bound to a local, so that sharing in the graph stays sharing in the code.
@@ -17,26 +16,26 @@ struct Locals {
     known: HashMap<Id, Ident>,
 }
 
-impl Emitter {
-    /// An `f64`, an `i64` or a `bool`. `scope` holds the indices of the enclosing loops.
-    pub fn data(&mut self, id: Id, scope: Symbols) -> TokenStream {
+impl Emitter<'_> {
+    /// An `f64`, an `i64` or a `bool`.
+    pub fn data(&mut self, id: Id) -> TokenStream {
         let mut locals = Locals::default();
-        let (value, code) = (self.operation(id, scope, &mut locals), locals.code);
+        let (value, code) = (self.operation(id, &mut locals), locals.code);
         if code.is_empty() { value } else { quote!(({ #code #value })) }
     }
 
     /// Up to two indices as `[i64; 2]`.
-    pub fn position(&mut self, indices: &[Id], scope: Symbols) -> TokenStream {
-        let indices: Vec<_> = indices.iter().map(|&index| self.data(index, scope)).collect();
+    pub fn position(&mut self, indices: &[Id]) -> TokenStream {
+        let indices: Vec<_> = indices.iter().map(|&index| self.data(index)).collect();
         padded(&indices)
     }
 
-    fn operand(&mut self, id: Id, scope: Symbols, locals: &mut Locals) -> TokenStream {
-        if self.lowering.graph[id].size <= MOST_INLINE && self.lowering.graph[id].loops == 0 {
-            return self.operation(id, scope, locals);
+    fn operand(&mut self, id: Id, locals: &mut Locals) -> TokenStream {
+        if self.plan.graph[id].size <= MOST_INLINE && self.plan.graph[id].loops == 0 {
+            return self.operation(id, locals);
         }
         if !locals.known.contains_key(&id) {
-            let (value, name) = (self.operation(id, scope, locals), local(format!("t{}", id.0)));
+            let (value, name) = (self.operation(id, locals), local(format!("t{}", id.0)));
             locals.code.extend(quote!(let #name = #value;));
             locals.known.insert(id, name);
         }
@@ -44,20 +43,23 @@ impl Emitter {
         quote!(#name)
     }
 
-    fn operation(&mut self, id: Id, scope: Symbols, locals: &mut Locals) -> TokenStream {
-        let (node, builder) = (self.lowering.graph[id].clone(), self.builder.clone());
+    fn operation(&mut self, id: Id, locals: &mut Locals) -> TokenStream {
+        let (node, builder) = (self.plan.graph[id].clone(), self.builder.clone());
         if self.is_exhausted() {
             return TokenStream::new();
         }
-        if let Some((over, body)) = self.lowering.graph.as_loop(id) {
-            return self.reduction(id, over, body, scope);
+        if let Some((over, body)) = self.plan.graph.as_loop(id) {
+            return self.reduction(id, over, body);
+        }
+        if node.op == Op::Remembered {
+            return self.remembered(id);
         }
         if let Op::And | Op::Or = node.op {
             // The right side may index out of range unless the left side has passed.
-            let (left, right) = (self.operand(node.args[0], scope, locals), self.data(node.args[1], scope));
+            let (left, right) = (self.operand(node.args[0], locals), self.data(node.args[1]));
             return if node.op == Op::And { quote!((#left && #right)) } else { quote!((#left || #right)) };
         }
-        let args: Vec<_> = node.args.iter().map(|&arg| self.operand(arg, scope, locals)).collect();
+        let args: Vec<_> = node.args.iter().map(|&arg| self.operand(arg, locals)).collect();
         let (at, whole) = (padded(&args), quote!(::core::primitive::i64));
         match node.op {
             Op::Whole(value) => {
@@ -87,49 +89,50 @@ impl Emitter {
         }
     }
 
-    /// A sum or a peak of data. One that ignores an enclosing index is computed once.
-    fn reduction(&mut self, id: Id, over: Loop, body: Id, scope: Symbols) -> TokenStream {
-        let (node, builder, total) = (self.lowering.graph[id].clone(), self.builder.clone(), local("total"));
-        if scope & !node.free != 0 {
-            return self.shared(vec![id], node.free, |emitter, key| {
-                let (site, value) = (emitter.fresh(), emitter.reduction(id, over, body, node.free));
-                quote! {
-                    match #builder.recall_number(#site, #key) {
-                        ::core::option::Option::Some(#total) => #total,
-                        ::core::option::Option::None => {
-                            let #total = #value;
-                            #builder.keep_numbers(#site, #key, ::core::convert::From::from([#total]));
-                            #total
-                        }
-                    }
-                }
-            });
-        }
-        let is_sum = matches!(node.op, Op::Sum(_));
-        let code = match self.lowering.as_product(over, body) {
-            Some(product @ Product { vector: Vector::Computed(entry), .. }) if is_sum => {
-                self.data_product(&product, entry, over, scope)
-            }
-            _ => {
-                let value = self.data(body, scope | over.symbol.bit());
-                let step = if is_sum { quote!(#total += #value;) } else { quote!(#total = #total.max(#value);) };
-                self.in_loop(over, scope, &step)
-            }
+    fn reduction(&mut self, id: Id, over: Loop, body: Id) -> TokenStream {
+        let (node, total, value) = (&self.plan.graph[id], local("total"), self.data(body));
+        let (start, code) = match node.op {
+            Op::Sum(_) => (quote!(0f64), self.in_loop(over, &quote!(#total += #value;))),
+            Op::Product { .. } => (quote!(0f64), self.data_product(id, over, &value)),
+            _ => (quote!(::core::primitive::f64::MIN), self.in_loop(over, &quote!(#total = #total.max(#value);))),
         };
-        let start = if is_sum { quote!(0f64) } else { quote!(::core::primitive::f64::MIN) };
         quote!(({ let mut #total = #start; #code #total }))
     }
 
+    /// A call of the closure that computes a number once for each value of its indices.
+    fn remembered(&mut self, id: Id) -> TokenStream {
+        let (node, builder, total) = (&self.plan.graph[id], self.builder.clone(), local("total"));
+        let (site, key, name) = (id.0, indices(node.free), local(format!("remembered{}", id.0)));
+        if self.remembered.insert(id) {
+            let value = self.data(node.args[0]);
+            let body = quote! {
+                match #builder.recall_number(#site, &[#(#key),*]) {
+                    ::core::option::Option::Some(#total) => #total,
+                    ::core::option::Option::None => {
+                        let #total = #value;
+                        #builder.keep_numbers(#site, &[#(#key),*], ::core::convert::From::from([#total]));
+                        #total
+                    }
+                }
+            };
+            self.define(&name, node.free, &body);
+        }
+        self.call(&name, node.free)
+    }
+
     /// Sets the total from a matrix-vector product, which is computed for all lines at once.
-    fn data_product(&mut self, product: &Product, entry: Id, over: Loop, scope: Symbols) -> TokenStream {
-        let (builder, private) = (self.builder.clone(), self.private.clone());
-        let (site, vector, total, value) = (self.fresh(), local("vector"), local("total"), local("value"));
-        let free = self.vector_indices(entry, over) | self.lowering.graph[product.start].free;
-        let (key, item): (Vec<Ident>, _) =
-            (crate::graph::Symbol::all_in(free).map(index).collect(), self.data(entry, free | over.symbol.bit()));
-        let (fill, factor) =
-            (self.in_loop(over, free, &quote!(#vector.push(#item);)), self.data(product.factor, scope));
-        self.with_strip(product, over, scope, |strip, line| {
+    fn data_product(&mut self, id: Id, over: Loop, item: &TokenStream) -> TokenStream {
+        let node = &self.plan.graph[id];
+        let (&Op::Product { param, transposed, key, .. }, &[.., line, start, factor]) = (&node.op, &node.args[..])
+        else {
+            unreachable!("only a product is emitted as one")
+        };
+        let (site, key, vector, total, value) = (id.0, indices(key), local("vector"), local("total"), local("value"));
+        let [line, start, factor, from, to] = [line, start, factor, over.start, over.end].map(|id| self.data(id));
+        let fill = self.in_loop(over, &quote!(#vector.push(#item);));
+        let (builder, private, len) =
+            (&self.builder, &self.private, quote!(::core::primitive::i64::saturating_sub(#to, #from)));
+        self.with_strip((param, transposed), [line, start, len], |strip, line| {
             quote! {
                 #total = match #builder.recall_product(#site, &[#(#key),*], #strip, #line)? {
                     ::core::option::Option::Some(#value) => #value,

@@ -1,56 +1,46 @@
-//! Emits a kernel three ways: as straight-line code with its derivatives, as its rule of convexity, and as formulas.
+//! Emits a kernel twice: as straight-line code with its derivatives, and as its rule of convexity.
 
-use super::describe::Emitter;
 use super::local;
-use crate::differentiate::derivatives;
-use crate::graph::{Id, Op};
-use crate::lower::Term;
+use super::steps::Emitter;
 use proc_macro2::{Ident, Literal, Span, TokenStream};
 use quote::quote;
+use spo_lang::graph::{Code, Id, Op};
+use spo_lang::plan::Kernel;
 
 fn temporary(id: Id) -> Ident {
     local(format!("t{}", id.0))
 }
 
-impl Emitter {
+impl Emitter<'_> {
     /// An expression that makes the `Kernel`.
-    pub fn kernel(&mut self, term: &Term) -> TokenStream {
-        let outputs = derivatives(&mut self.lowering.graph, term.body, term.inputs.len());
-        self.document(term, &outputs);
-        let (inputs, constants) = (local("inputs"), local("constants"));
-        let mut steps = TokenStream::new();
-        for id in self.lowering.graph.reachable(&outputs) {
-            if !self.is_exhausted() {
-                let (name, value) = (temporary(id), self.step(id));
-                steps.extend(quote!(let #name = #value;));
-            }
-        }
-        let rules = self.lowering.graph.reachable(&[term.body]).into_iter().map(|id| self.rule(id));
-        let (k, c, private) = (term.inputs.len(), term.constants.len(), &self.private);
-        let (is_square, results, shape) = (
-            self.lowering.is_residual_square(term.body),
-            outputs.iter().map(|&id| temporary(id)),
-            temporary(term.body),
-        );
+    pub fn kernel(&self, kernel: &Kernel) -> TokenStream {
+        let (graph, inputs, constants) = (&self.plan.graph, local("inputs"), local("constants"));
+        let steps = graph.reachable(&kernel.outputs).into_iter().map(|id| {
+            let (name, value) = (temporary(id), self.assignment(id));
+            quote!(let #name = #value;)
+        });
+        let rules = graph.reachable(&kernel.outputs[..1]).into_iter().map(|id| self.rule(id));
+        let (k, c, is_square, private) = (kernel.inputs, kernel.constants, kernel.is_square, &self.private);
+        let (results, shape) = (kernel.outputs.iter().map(|&id| temporary(id)), temporary(kernel.outputs[0]));
         quote! {
             #private::Kernel::new(
                 #is_square,
                 #[inline(always)]
-                |#inputs: [::core::primitive::f64; #k], #constants: [::core::primitive::f64; #c]| { #steps [#(#results),*] },
+                |#inputs: [::core::primitive::f64; #k], #constants: [::core::primitive::f64; #c]| { #(#steps)* [#(#results),*] },
                 |#inputs, #constants| { #(#rules)* #shape },
             )
         }
     }
 
     /// One operation of a kernel, on the temporaries of its arguments.
-    fn step(&self, id: Id) -> TokenStream {
+    fn assignment(&self, id: Id) -> TokenStream {
         let (inputs, constants) = (local("inputs"), local("constants"));
-        match self.lowering.graph[id].op {
+        match self.plan.graph[id].op {
             Op::Input(k) => quote!(#inputs[#k]),
             Op::Constant(k) => quote!(#constants[#k]),
             _ => {
                 let args =
-                    self.lowering.graph[id].args.iter().map(|&arg| quote::ToTokens::into_token_stream(temporary(arg)));
+                    self.plan.graph[id].args.iter().map(|&arg| quote::ToTokens::into_token_stream(temporary(arg)));
                 self.arithmetic(id, &args.collect::<Vec<_>>())
             }
         }
@@ -58,7 +48,7 @@ impl Emitter {
 
     /// A real operation on emitted arguments.
     pub fn arithmetic(&self, id: Id, args: &[TokenStream]) -> TokenStream {
-        let (graph, private) = (&self.lowering.graph, &self.private);
+        let (graph, private) = (&self.plan.graph, &self.private);
         match (&graph[id].op, args) {
             (&Op::Number(bits), _) => {
                 let literal = Literal::f64_suffixed(f64::from_bits(bits));
@@ -80,7 +70,10 @@ impl Emitter {
             }
             (Op::Call(function), _) => {
                 let name = Ident::new(function.name(), Span::call_site());
-                quote!(#private::math::#name(#(#args),*))
+                match function.code() {
+                    Code::Std => quote!(::core::primitive::f64::#name(#(#args),*)),
+                    Code::Core => quote!(#private::math::#name(#(#args),*)),
+                }
             }
             (op, _) => unreachable!("{op:?} is an input, an index or a sum, which its own emitter handles"),
         }
@@ -88,45 +81,30 @@ impl Emitter {
 
     /// Binds a node's temporary to its `Shape`. A data node's number is kept beside it, for data that builds on it.
     fn rule(&self, id: Id) -> TokenStream {
-        let (node, name, private) = (&self.lowering.graph[id], temporary(id), &self.private);
+        let (node, name, private) = (&self.plan.graph[id], temporary(id), &self.private);
         let number = |id: Id| local(format!("n{}", id.0));
         if !node.varies {
             let args: Vec<_> = node.args.iter().map(|&arg| quote::ToTokens::into_token_stream(number(arg))).collect();
             let (value, number) =
-                (if args.is_empty() { self.step(id) } else { self.arithmetic(id, &args) }, number(id));
+                (if args.is_empty() { self.assignment(id) } else { self.arithmetic(id, &args) }, number(id));
             return quote!(let #number = #value; let #name = #private::Shape::number(#number););
         }
-        let (method, count) = match node.op {
-            Op::Add => ("plus", 2),
-            Op::Mul => ("times", 2),
-            Op::Div => ("over", 2),
-            Op::Pow => ("pow", 2),
-            Op::Call(function) => (function.convexity_rule(), 1),
+        let method = match node.op {
+            Op::Add => "plus",
+            Op::Mul => "times",
+            Op::Div => "over",
+            Op::Pow => "pow",
+            Op::Call(function) => {
+                let laws = function.laws().iter().map(|law| Ident::new(&format!("{law:?}"), Span::call_site()));
+                let argument = temporary(node.args[0]);
+                return quote!(let #name = #argument.apply(&[#(#private::Law::#laws),*]););
+            }
             _ => {
-                let input = self.step(id);
+                let input = self.assignment(id);
                 return quote!(let #name = #input;);
             }
         };
-        let (method, args) =
-            (Ident::new(method, Span::call_site()), node.args[..count].iter().map(|&arg| temporary(arg)));
+        let (method, args) = (Ident::new(method, Span::call_site()), node.args.iter().map(|&arg| temporary(arg)));
         quote!(let #name = #private::Shape::#method(#(#args),*);)
-    }
-
-    fn document(&mut self, term: &Term, outputs: &[Id]) {
-        if matches!(self.lowering.graph[term.body].op, Op::Input(_)) {
-            return;
-        }
-        let inputs = 0..term.inputs.len();
-        let definitions = inputs.clone().map(|k| format!("z{k}")).zip(&term.inputs);
-        let definitions = definitions.chain((0..).map(|k| format!("c{k}")).zip(&term.constants));
-        let pairs = inputs.clone().flat_map(|l| (0..=l).map(move |k| format!("∂²φ/∂z{k}∂z{l}")));
-        let derivatives = ["φ".into()].into_iter().chain(inputs.map(|k| format!("∂φ/∂z{k}"))).chain(pairs).zip(outputs);
-        self.formulas += &format!("\nIn {}, c0 · φ with\n\n```text\n", self.statement);
-        for (name, &id) in definitions.chain(derivatives) {
-            if self.lowering.graph.as_number(id) != Some(0.0) {
-                self.formulas += &format!("{name} = {}\n", self.lowering.graph.formula(id, &self.names));
-            }
-        }
-        self.formulas += "```\n";
     }
 }

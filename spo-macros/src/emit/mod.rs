@@ -1,40 +1,28 @@
 //! Writes the generated type. Every path is absolute and every local is hygienic.
 
 mod data;
-mod describe;
 mod kernel;
-mod rows;
+mod steps;
 
-use crate::check;
-use crate::diagnostics::{Checked, Diagnostics};
-use crate::syntax::{Declaration, Model};
-use describe::Description;
 use proc_macro2::{Ident, Span, TokenStream};
 use quote::quote;
+use spo_lang::{Diagnostics, Model, Param};
 
 /// A local of the emitted code. Hygiene hides it from the user's locals, and the prefix from their constants.
 fn local(name: impl std::fmt::Display) -> Ident {
     Ident::new(&format!("spo_{name}"), Span::mixed_site())
 }
 
-pub fn emit(
-    core: &TokenStream,
-    model: &Model,
-    checked: Checked<check::Model>,
-    diagnostics: &mut Diagnostics,
-) -> TokenStream {
-    let private = quote!(#core::__private);
-    let described = checked.and_then(|checked| {
-        describe::describe(&private, checked).ok_or_else(|| {
-            let help = "make a repeated part a variable of its own, and define it by an equality";
-            diagnostics.report(model.name.span(), "this model expands to too much code", help)
-        })
-    });
-    let Description { code, formulas, bounds_only } = described.unwrap_or_default();
-    let Model { attributes, visibility, name, .. } = model;
+pub fn emit(core: &TokenStream, model: &Model, diagnostics: &mut Diagnostics) -> TokenStream {
+    let (private, Model { attributes, visibility, name, text, plan, .. }) = (quote!(#core::__private), model);
+    let code = plan.as_ref().map(|plan| steps::describe(&private, plan));
+    if matches!(code, Some(None)) {
+        diagnostics.report_too_large(name);
+    }
+    let (formulas, bounds_only) = plan.as_ref().map_or(("", &[][..]), |plan| (&plan.formulas, &plan.bounds_only));
     let conditions: Vec<_> = attributes.iter().filter(|attribute| attribute.path().is_ident("cfg")).collect();
-    let docs = format!("\n\n# Model\n\n```text\n{model}```\n{formulas}");
-    let methods = methods(core, model, &bounds_only, &code);
+    let docs = format!("\n\n# Model\n\n```text\n{text}```\n{formulas}");
+    let methods = methods(core, model, bounds_only, &code.flatten().unwrap_or_default());
     let out = local("out");
     let row = local("row");
     quote! {
@@ -82,17 +70,18 @@ fn methods(core: &TokenStream, model: &Model, bounds_only: &[bool], describe: &T
     let (mut arguments, mut values, mut setters) = (Vec::new(), Vec::new(), TokenStream::new());
     let mut list = String::from("Builds the model from its params, which it checks and then owns.\n");
     for (k, param) in model.params.iter().enumerate() {
-        let (text, argument) = (&param.name.text, argument_name(&model.params, k));
-        let (ty, constructor) = param_type(core, param);
+        let (text, argument) = (&param.name, argument_name(&model.params, k));
+        let ((ty, constructor), declaration) = (param_type(core, param), &param.declaration);
         let bound = bounds_only.get(k).is_some_and(|&only| only).then(|| quote!(.bound()));
-        let value = match param.broken {
-            None => quote!(#private::Param::#constructor(#text, #argument) #bound),
-            Some(_) => quote!(#private::Param::whole(#text, 0)),
+        let value = match param.is_broken {
+            false => quote!(#private::Param::#constructor(#text, #argument) #bound),
+            true => quote!(#private::Param::whole(#text, 0)),
         };
-        if model.params[..k].iter().all(|earlier| earlier.name.text != *text) {
+        if model.params[..k].iter().all(|earlier| earlier.name != *text) {
             let (setter, docs) = (Ident::new(&format!("set_{text}"), Span::call_site()), &param.docs);
-            let summary =
-                format!("Replaces `{param}`.\n\n# Errors\nAs for [`new`](Self::new). The model then stays as it was.");
+            let summary = format!(
+                "Replaces `{declaration}`.\n\n# Errors\nAs for [`new`](Self::new). The model then stays as it was."
+            );
             setters.extend(quote! {
                 #(#docs)*
                 #[doc = ""]
@@ -102,7 +91,7 @@ fn methods(core: &TokenStream, model: &Model, bounds_only: &[bool], describe: &T
                 }
             });
         }
-        list += &format!("\n- `{param}`");
+        list += &format!("\n- `{declaration}`");
         arguments.push(quote!(#argument: #ty));
         values.push(value);
     }
@@ -122,9 +111,9 @@ fn methods(core: &TokenStream, model: &Model, bounds_only: &[bool], describe: &T
 }
 
 /// The user's name where Rust takes it as a fresh binding: not a keyword, and not `None` or a constant.
-fn argument_name(params: &[Declaration], k: usize) -> Ident {
-    let text = &params[k].name.text;
-    let is_first = params[..k].iter().all(|earlier| earlier.name.text != *text);
+fn argument_name(params: &[Param], k: usize) -> Ident {
+    let text = &params[k].name;
+    let is_first = params[..k].iter().all(|earlier| earlier.name != *text);
     let is_plain = syn::parse_str::<Ident>(text).is_ok()
         && text != "gen"
         && !text.starts_with("spo_")
@@ -133,10 +122,10 @@ fn argument_name(params: &[Declaration], k: usize) -> Ident {
 }
 
 /// The type of a param's argument, and the constructor of `Param` that takes it.
-fn param_type(core: &TokenStream, param: &Declaration) -> (TokenStream, Ident) {
+fn param_type(core: &TokenStream, param: &Param) -> (TokenStream, Ident) {
     let (kind, scalar) = if param.is_whole { ("whole", quote!(usize)) } else { ("real", quote!(f64)) };
-    let (suffix, ty) = match param.sizes.len() {
-        0 | 1 if param.broken.is_some() => ("", quote!(impl ::core::marker::Sized)),
+    let (suffix, ty) = match param.rank {
+        0 | 1 if param.is_broken => ("", quote!(impl ::core::marker::Sized)),
         0 => ("", quote!(::core::primitive::#scalar)),
         1 => ("_vector", quote!(impl #core::IntoVector<::core::primitive::#scalar>)),
         _ if param.is_whole => ("_matrix", quote!(impl #core::IntoIndexMatrix)),

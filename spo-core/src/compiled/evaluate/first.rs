@@ -1,8 +1,8 @@
 //! First derivatives: in reverse for a gradient, and forward for the column of one variable.
 
 use super::values::Values;
+use crate::compiled::assembly::Assembly;
 use crate::compiled::block::{Affine, Origin, Pull, Scratch};
-use crate::compiled::plan::Plan;
 use crate::numeric::assign;
 use crate::numeric::dense::Panel;
 use crate::numeric::math::scaled;
@@ -10,16 +10,16 @@ use crate::numeric::sparse::Scatter;
 
 /// The derivative of one scalar by the rows of every function.
 pub(super) struct Adjoints<'a> {
-    plan: &'a Plan,
+    assembly: &'a Assembly,
     pub rows: Vec<Vec<f64>>,
     slopes: Vec<f64>,
     scratch: Scratch,
 }
 
 impl<'a> Adjoints<'a> {
-    pub fn new(plan: &'a Plan) -> Self {
-        let rows = plan.functions.iter().map(|function| vec![0.0; function.affine.height()]).collect();
-        Self { plan, rows, slopes: Vec::new(), scratch: Scratch::default() }
+    pub fn new(assembly: &'a Assembly) -> Self {
+        let rows = assembly.functions.iter().map(|function| vec![0.0; function.affine.height()]).collect();
+        Self { assembly, rows, slopes: Vec::new(), scratch: Scratch::default() }
     }
 
     pub fn clear(&mut self) {
@@ -29,12 +29,12 @@ impl<'a> Adjoints<'a> {
     /// Carries the seeded adjoints down to the nodes, and adds those of the variables `on` to `out`.
     pub fn sweep(&mut self, values: &Values<'_>, on: &[usize], out: &mut [f64]) {
         let mut slopes = std::mem::take(&mut self.slopes);
-        for (f, function) in self.plan.functions.iter().enumerate().rev() {
+        for (f, function) in self.assembly.functions.iter().enumerate().rev() {
             let seeds = std::mem::take(&mut self.rows[f]);
             if seeds.iter().any(|&seed| seed != 0.0) {
                 self.pull(values, &function.affine, (1.0, &seeds), on, out);
                 for t in function.terms.clone() {
-                    let term = &self.plan.terms[t];
+                    let term = &self.assembly.terms[t];
                     for (k, input) in term.inputs.iter().enumerate().filter(|_| !(on.is_empty() && term.is_direct)) {
                         let derivative = values.output(t, 1 + k);
                         if let [target] = term.targets[..] {
@@ -74,30 +74,30 @@ impl<'a> Adjoints<'a> {
 
 /// The derivative of every function's rows by one variable.
 pub(super) struct Tangents<'a> {
-    plan: &'a Plan,
+    assembly: &'a Assembly,
     rows: Vec<Scatter>,
     input: Scatter,
 }
 
 impl<'a> Tangents<'a> {
-    pub fn new(plan: &'a Plan) -> Self {
-        Self { plan, rows: vec![Scatter::default(); plan.functions.len()], input: Scatter::default() }
+    pub fn new(assembly: &'a Assembly) -> Self {
+        Self { assembly, rows: vec![Scatter::default(); assembly.functions.len()], input: Scatter::default() }
     }
 
     /// Differentiates every node by variable `j`, as [`push`](Self::push) and [`column`](Self::column) need.
     pub fn push_nodes(&mut self, values: &Values<'_>, j: usize) {
-        for &node in &self.plan.nodes {
+        for &node in &self.assembly.nodes {
             self.push(values, node, j);
         }
     }
 
     /// The derivative of a function by variable `j`.
     pub fn push(&mut self, values: &Values<'_>, f: usize, j: usize) -> &Scatter {
-        let function = &self.plan.functions[f];
+        let function = &self.assembly.functions[f];
         let (mut out, mut column) = (std::mem::take(&mut self.rows[f]), std::mem::take(&mut self.input));
         self.column(&function.affine, j, &mut out);
         for t in function.terms.clone() {
-            let term = &self.plan.terms[t];
+            let term = &self.assembly.terms[t];
             for (k, input) in term.inputs.iter().enumerate() {
                 self.column(input, j, &mut column);
                 let slopes = values.output(t, 1 + k);

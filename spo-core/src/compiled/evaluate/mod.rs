@@ -7,7 +7,7 @@ mod rounding;
 mod second;
 mod values;
 
-use super::plan::Plan;
+use super::assembly::Assembly;
 use crate::numeric::sparse::SparseColumns;
 use crate::problem::Evaluator;
 use first::{Adjoints, Tangents};
@@ -15,8 +15,8 @@ use product::Direction;
 use second::Hessians;
 use values::Values;
 
-pub(super) struct PlanEvaluator<'a> {
-    plan: &'a Plan,
+pub(super) struct AssemblyEvaluator<'a> {
+    assembly: &'a Assembly,
     values: Values<'a>,
     constraints: Vec<f64>,
     objective_weight: f64,
@@ -31,18 +31,18 @@ pub(super) struct PlanEvaluator<'a> {
     column: Vec<(usize, f64)>,
 }
 
-impl<'a> PlanEvaluator<'a> {
-    pub fn new(plan: &'a Plan) -> Self {
-        let rows = vec![0.0; plan.structure.constraint_count()];
+impl<'a> AssemblyEvaluator<'a> {
+    pub fn new(assembly: &'a Assembly) -> Self {
+        let rows = vec![0.0; assembly.structure.constraint_count()];
         Self {
-            plan,
-            values: Values::new(plan),
+            assembly,
+            values: Values::new(assembly),
             constraints: rows.clone(),
             objective_weight: 1.0,
             multipliers: rows,
-            adjoints: Adjoints::new(plan),
-            tangents: Tangents::new(plan),
-            hessians: Hessians::new(plan),
+            adjoints: Adjoints::new(assembly),
+            tangents: Tangents::new(assembly),
+            hessians: Hessians::new(assembly),
             is_weighted: false,
             dense_rows: Vec::new(),
             column: Vec::new(),
@@ -58,19 +58,19 @@ impl<'a> PlanEvaluator<'a> {
 
     /// One nonlinear row is cheaper in reverse, as a gradient, than column by column.
     fn is_reversed(&self, function: usize) -> bool {
-        let function = &self.plan.functions[function];
+        let function = &self.assembly.functions[function];
         function.affine.height() == 1 && (!function.terms.is_empty() || function.affine.reads_nodes())
     }
 }
 
-impl Evaluator for PlanEvaluator<'_> {
+impl Evaluator for AssemblyEvaluator<'_> {
     fn move_to(&mut self, variables: &[usize], values: &[f64]) -> f64 {
         self.is_weighted = false;
         self.values.move_to(variables, values);
-        for (function, rows) in &self.plan.constraints {
+        for (function, rows) in &self.assembly.constraints {
             self.constraints[rows.clone()].copy_from_slice(&self.values.rows[*function]);
         }
-        self.values.rows[self.plan.objective][0]
+        self.values.rows[self.assembly.objective][0]
     }
 
     fn constraints(&self) -> &[f64] {
@@ -85,8 +85,8 @@ impl Evaluator for PlanEvaluator<'_> {
 
     fn gradient(&mut self, on: &[usize], out: &mut [f64]) {
         self.adjoints.clear();
-        self.adjoints.rows[self.plan.objective][0] = self.objective_weight;
-        for (function, rows) in &self.plan.constraints {
+        self.adjoints.rows[self.assembly.objective][0] = self.objective_weight;
+        for (function, rows) in &self.assembly.constraints {
             self.adjoints.rows[*function].copy_from_slice(&self.multipliers[rows.clone()]);
         }
         out.fill(0.0);
@@ -94,9 +94,9 @@ impl Evaluator for PlanEvaluator<'_> {
     }
 
     fn jacobian(&mut self, on: &[usize], out: &mut SparseColumns) {
-        let plan = self.plan;
+        let assembly = self.assembly;
         self.dense_rows.clear();
-        for &(function, _) in &plan.constraints {
+        for &(function, _) in &assembly.constraints {
             if self.is_reversed(function) {
                 let start = self.dense_rows.len();
                 self.dense_rows.resize(start + on.len(), 0.0);
@@ -105,14 +105,14 @@ impl Evaluator for PlanEvaluator<'_> {
                 self.adjoints.sweep(&self.values, on, &mut self.dense_rows[start..]);
             }
         }
-        let goes_forward = plan.constraints.iter().any(|&(function, _)| !self.is_reversed(function));
+        let goes_forward = assembly.constraints.iter().any(|&(function, _)| !self.is_reversed(function));
         out.clear();
         for (k, &j) in on.iter().enumerate() {
             if goes_forward {
                 self.tangents.push_nodes(&self.values, j);
             }
             let mut reversed = self.dense_rows.iter().skip(k).step_by(on.len());
-            for (function, rows) in &plan.constraints {
+            for (function, rows) in &assembly.constraints {
                 if self.is_reversed(*function) {
                     self.column.extend(reversed.next().map(|&value| (rows.start, value)));
                 } else {
@@ -147,17 +147,17 @@ impl Evaluator for PlanEvaluator<'_> {
     fn use_gauss_newton(&mut self, approximate: bool) -> bool {
         self.is_weighted &= self.hessians.gauss_newton == approximate;
         self.hessians.gauss_newton = approximate;
-        self.plan.terms.iter().any(|term| term.kernel.is_square && term.function == self.plan.objective)
+        self.assembly.terms.iter().any(|term| term.kernel.is_square && term.function == self.assembly.objective)
     }
 
     fn is_linear_in(&self, variable: usize) -> bool {
-        let nodes = self.plan.nodes.iter().map(|&node| &self.plan.functions[node].affine);
-        self.plan.terms.iter().flat_map(|term| &term.inputs).chain(nodes).all(|map| map.column_len(variable) == 0)
+        let nodes = self.assembly.nodes.iter().map(|&node| &self.assembly.functions[node].affine);
+        self.assembly.terms.iter().flat_map(|term| &term.inputs).chain(nodes).all(|map| map.column_len(variable) == 0)
     }
 
     fn omit_constant(&mut self) -> f64 {
         self.values.omits_constant = true;
-        self.plan.functions[self.plan.objective].affine.offset[0]
+        self.assembly.functions[self.assembly.objective].affine.offset[0]
     }
 
     fn rounding_error(&mut self) -> Option<f64> {
@@ -166,12 +166,12 @@ impl Evaluator for PlanEvaluator<'_> {
     }
 
     fn column_cost(&self) -> f64 {
-        let inputs = self.plan.terms.iter().flat_map(|term| &term.inputs);
+        let inputs = self.assembly.terms.iter().flat_map(|term| &term.inputs);
         let blocks =
-            inputs.chain(self.plan.functions.iter().map(|function| &function.affine)).flat_map(|map| &map.blocks);
+            inputs.chain(self.assembly.functions.iter().map(|function| &function.affine)).flat_map(|map| &map.blocks);
         // A sparse entry costs an indexed load, and no vector instruction shares it.
         let work =
             blocks.map(|block| block.matrix.values().len() * if block.matrix.as_dense().is_some() { 1 } else { 4 });
-        work.sum::<usize>() as f64 / self.plan.structure.variable_count().max(1) as f64
+        work.sum::<usize>() as f64 / self.assembly.structure.variable_count().max(1) as f64
     }
 }

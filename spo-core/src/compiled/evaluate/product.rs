@@ -5,8 +5,8 @@
 use super::first::Adjoints;
 use super::second::Bends;
 use super::values::Values;
+use crate::compiled::assembly::{Assembly, Term};
 use crate::compiled::block::{Affine, Origin, Scratch};
-use crate::compiled::plan::{Plan, Term};
 use crate::numeric::math::scaled;
 use crate::numeric::refill;
 
@@ -18,7 +18,7 @@ pub(super) struct Direction<'d> {
 }
 
 pub(super) struct Products<'a> {
-    plan: &'a Plan,
+    assembly: &'a Assembly,
     /// The derivative of each node's rows along the direction.
     nodes: Vec<Vec<f64>>,
     /// The same for the inputs of one term, one run of rows after another.
@@ -29,13 +29,13 @@ pub(super) struct Products<'a> {
 }
 
 impl<'a> Products<'a> {
-    pub fn new(plan: &'a Plan) -> Self {
+    pub fn new(assembly: &'a Assembly) -> Self {
         Self {
-            plan,
-            nodes: vec![Vec::new(); plan.functions.len()],
+            assembly,
+            nodes: vec![Vec::new(); assembly.functions.len()],
             inputs: Vec::new(),
             bent: Vec::new(),
-            adjoints: Adjoints::new(plan),
+            adjoints: Adjoints::new(assembly),
             scratch: Scratch::default(),
         }
     }
@@ -67,13 +67,13 @@ impl<'a> Products<'a> {
     }
 
     fn push_nodes(&mut self, values: &Values<'_>, direction: Direction<'_>) {
-        let plan = self.plan;
-        for &node in &plan.nodes {
-            let (function, mut rows) = (&plan.functions[node], std::mem::take(&mut self.nodes[node]));
+        let assembly = self.assembly;
+        for &node in &assembly.nodes {
+            let (function, mut rows) = (&assembly.functions[node], std::mem::take(&mut self.nodes[node]));
             refill(&mut rows, function.affine.height(), 0.0);
             self.push(values, &function.affine, direction, &mut rows);
             for t in function.terms.clone() {
-                let term = &plan.terms[t];
+                let term = &assembly.terms[t];
                 self.push_inputs(values, term, direction);
                 for (k, tangents) in self.inputs.chunks(term.height()).enumerate() {
                     for (row, (&tangent, &slope)) in tangents.iter().zip(values.output(t, 1 + k)).enumerate() {

@@ -3,20 +3,20 @@
 
 use super::first::Adjoints;
 use super::values::Values;
+use crate::compiled::assembly::Role;
 use crate::compiled::block::{Affine, Origin};
-use crate::compiled::plan::Role;
 use crate::numeric::assign;
 use crate::numeric::math::scaled;
 
 /// The adjoints must have been swept for the Lagrangian in question.
 pub(super) fn rounding_error(values: &Values<'_>, adjoints: &Adjoints<'_>) -> f64 {
-    let (plan, mut sizes, mut total) = (values.plan, Vec::new(), 0.0);
-    let functions = plan.functions.iter().zip(&adjoints.rows).enumerate();
+    let (assembly, mut sizes, mut total) = (values.assembly, Vec::new(), 0.0);
+    let functions = assembly.functions.iter().zip(&adjoints.rows).enumerate();
     for (f, (function, weights)) in functions.filter(|(_, (function, _))| function.role != Role::Peak) {
         term_sizes(values, &function.affine, values.offset(f), &mut sizes);
         total += weights.iter().zip(&sizes).map(|(&weight, &size)| scaled(weight, size).abs()).sum::<f64>();
         for t in function.terms.clone() {
-            let term = &plan.terms[t];
+            let term = &assembly.terms[t];
             let weighted = |(row, error): (usize, f64)| scaled(weights[term.target(row)], error).abs();
             total += values.output(t, 0).iter().copied().enumerate().map(weighted).sum::<f64>();
             for (k, input) in term.inputs.iter().enumerate() {

@@ -5,8 +5,8 @@ use super::first::{Adjoints, Tangents};
 use super::nested::Nested;
 use super::product::{Direction, Products};
 use super::values::Values;
+use crate::compiled::assembly::{Assembly, Term};
 use crate::compiled::block::{Block, Pull, Scratch};
-use crate::compiled::plan::{Plan, Term};
 use crate::numeric::dense::Panel;
 use crate::numeric::math::scaled;
 use crate::numeric::sparse::{Positions, Scatter, SparseColumns};
@@ -50,7 +50,7 @@ impl<'v> Bends<'v> {
 }
 
 pub(super) struct Hessians<'a> {
-    plan: &'a Plan,
+    assembly: &'a Assembly,
     pub gauss_newton: bool,
     weightings: Vec<Weighting>,
     work: Work<'a>,
@@ -76,12 +76,12 @@ struct Work<'a> {
 }
 
 impl<'a> Hessians<'a> {
-    pub fn new(plan: &'a Plan) -> Self {
-        let widest = plan.terms.iter().map(|term| term.inputs.len()).max().unwrap_or(0);
+    pub fn new(assembly: &'a Assembly) -> Self {
+        let widest = assembly.terms.iter().map(|term| term.inputs.len()).max().unwrap_or(0);
         let work = Work {
-            tangents: Tangents::new(plan),
-            adjoints: Adjoints::new(plan),
-            products: Products::new(plan),
+            tangents: Tangents::new(assembly),
+            adjoints: Adjoints::new(assembly),
+            products: Products::new(assembly),
             nested: Nested::default(),
             columns: vec![Scatter::default(); widest],
             bent: Scatter::default(),
@@ -93,13 +93,13 @@ impl<'a> Hessians<'a> {
             by_row: SparseColumns::default(),
             scratch: Scratch::default(),
         };
-        Self { plan, gauss_newton: false, weightings: vec![Weighting::default(); plan.terms.len()], work }
+        Self { assembly, gauss_newton: false, weightings: vec![Weighting::default(); assembly.terms.len()], work }
     }
 
     /// Weights each term by the Lagrangian's adjoints.
     pub fn weigh(&mut self, values: &Values<'_>, adjoints: &Adjoints<'_>) {
         self.work.nested.clear();
-        for (t, (term, weighting)) in self.plan.terms.iter().zip(&mut self.weightings).enumerate() {
+        for (t, (term, weighting)) in self.assembly.terms.iter().zip(&mut self.weightings).enumerate() {
             let seeds = &adjoints.rows[term.function];
             let approximate = self.gauss_newton && term.kernel.is_square;
             weighting.adjusted.clear();
@@ -126,7 +126,7 @@ impl<'a> Hessians<'a> {
 
     /// The terms that enter the Lagrangian, beside the workspace.
     fn split<'v>(&'v mut self, values: &'v Values<'v>) -> (impl Iterator<Item = Bends<'v>> + Clone, &'v mut Work<'a>) {
-        let terms = self.plan.terms.iter().zip(&self.weightings).enumerate();
+        let terms = self.assembly.terms.iter().zip(&self.weightings).enumerate();
         let entering = terms.filter(|(_, (_, weighting))| weighting.factor != 0.0);
         (entering.map(move |(t, (term, weighting))| Bends { term, t, weighting, values }), &mut self.work)
     }
@@ -136,7 +136,7 @@ impl<'a> Hessians<'a> {
         if out.is_empty() {
             return;
         }
-        self.work.positions.set(self.plan.structure.variable_count(), rows);
+        self.work.positions.set(self.assembly.structure.variable_count(), rows);
         let (terms, work) = self.split(values);
         let symmetric = rows == columns;
         for bends in terms.clone().filter(|bends| bends.term.is_flat) {

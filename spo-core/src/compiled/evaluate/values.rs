@@ -1,7 +1,7 @@
 //! The forward pass: every function's rows, and every kernel's outputs.
 
+use crate::compiled::assembly::{Assembly, Role, Term};
 use crate::compiled::block::{Affine, Origin, Scratch};
-use crate::compiled::plan::{Plan, Role, Term};
 use crate::numeric::dense::sum;
 use crate::numeric::sparse::Scatter;
 use crate::numeric::{assign, refill};
@@ -27,7 +27,7 @@ struct Patch {
 }
 
 pub(super) struct Values<'a> {
-    pub plan: &'a Plan,
+    pub assembly: &'a Assembly,
     pub omits_constant: bool,
     point: (Vec<usize>, Vec<f64>),
     pub rows: Vec<Vec<f64>>,
@@ -39,18 +39,18 @@ pub(super) struct Values<'a> {
 }
 
 impl<'a> Values<'a> {
-    pub fn new(plan: &'a Plan) -> Self {
-        let rows = plan.functions.iter().map(|function| vec![0.0; function.affine.height()]).collect();
+    pub fn new(assembly: &'a Assembly) -> Self {
+        let rows = assembly.functions.iter().map(|function| vec![0.0; function.affine.height()]).collect();
         let term_values = |term: &Term| TermValues {
             inputs: vec![0.0; term.kernel.inputs * term.height()],
             outputs: vec![0.0; term.kernel.outputs() * term.height()],
             ..TermValues::default()
         };
-        let nodes = plan.functions.iter().filter(|function| matches!(function.role, Role::Node | Role::Peak));
+        let nodes = assembly.functions.iter().filter(|function| matches!(function.role, Role::Sum | Role::Peak));
         let counting = (0..nodes.map(|node| node.affine.height()).max().unwrap_or(0)).collect();
-        let terms = plan.terms.iter().map(term_values).collect();
+        let terms = assembly.terms.iter().map(term_values).collect();
         let (point, patch, scratch) = Default::default();
-        Self { plan, omits_constant: false, point, rows, terms, counting, patch, scratch }
+        Self { assembly, omits_constant: false, point, rows, terms, counting, patch, scratch }
     }
 
     /// The variables that may be nonzero, and their values.
@@ -60,20 +60,20 @@ impl<'a> Values<'a> {
 
     /// The constants of a function's rows.
     pub fn offset(&self, function: usize) -> &'a [f64] {
-        let is_omitted = self.omits_constant && function == self.plan.objective;
-        if is_omitted { &[0.0] } else { &self.plan.functions[function].affine.offset }
+        let is_omitted = self.omits_constant && function == self.assembly.objective;
+        if is_omitted { &[0.0] } else { &self.assembly.functions[function].affine.offset }
     }
 
     /// One output of a term's kernel, for every row.
     pub fn output(&self, term: usize, output: usize) -> &[f64] {
-        let height = self.plan.terms[term].height();
+        let height = self.assembly.terms[term].height();
         &self.terms[term].outputs[output * height..][..height]
     }
 
     pub fn move_to(&mut self, variables: &[usize], x: &[f64]) {
         variables.clone_into(&mut self.point.0);
         x.clone_into(&mut self.point.1);
-        for (f, function) in self.plan.functions.iter().enumerate() {
+        for (f, function) in self.assembly.functions.iter().enumerate() {
             let mut rows = std::mem::take(&mut self.rows[f]);
             rows.copy_from_slice(self.offset(f));
             self.apply(&function.affine, variables, x, &mut rows);
@@ -81,7 +81,7 @@ impl<'a> Values<'a> {
                 rows.fill(f64::NEG_INFINITY);
             }
             for t in function.terms.clone() {
-                let term = &self.plan.terms[t];
+                let term = &self.assembly.terms[t];
                 let reached =
                     || variables.iter().flat_map(|&j| term.inputs.iter().map(move |input| input.column_len(j)));
                 if term.is_local && 8 * variables.len() < term.height() && 4 * reached().sum::<usize>() < term.height()
@@ -112,7 +112,7 @@ impl<'a> Values<'a> {
     }
 
     fn evaluate(&mut self, t: usize, variables: &[usize], x: &[f64]) {
-        let term = &self.plan.terms[t];
+        let term = &self.assembly.terms[t];
         let (mut inputs, height) = (std::mem::take(&mut self.terms[t].inputs), term.height());
         for ((input, twin), out) in term.inputs.iter().zip(&term.twins).zip(inputs.chunks_mut(height)) {
             match *twin {
@@ -137,7 +137,7 @@ impl<'a> Values<'a> {
             self.terms[t].rests_at_zero = Some(self.output(t, 0).iter().all(|&value| value == 0.0));
             self.terms[t].moved.clear();
         }
-        let (term, values, patch) = (&self.plan.terms[t], &mut self.terms[t], &mut self.patch);
+        let (term, values, patch) = (&self.assembly.terms[t], &mut self.terms[t], &mut self.patch);
         let height = term.height();
         patch.rows.reset(height);
         for (input, z) in term.inputs.iter().zip(values.inputs.chunks_mut(height)) {
@@ -166,7 +166,7 @@ impl<'a> Values<'a> {
     }
 
     fn collect(&self, t: usize, role: Role, rows: &mut [f64]) {
-        let (term, values) = (&self.plan.terms[t], self.output(t, 0));
+        let (term, values) = (&self.assembly.terms[t], self.output(t, 0));
         let targeted = values.iter().enumerate().map(|(row, value)| (term.target(row), value));
         match (role, &term.targets[..], self.terms[t].rests_at_zero) {
             (Role::Peak, ..) => targeted.for_each(|(target, &value)| rows[target] = rows[target].max(value)),

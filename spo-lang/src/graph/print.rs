@@ -22,7 +22,7 @@ fn index_name(symbol: Symbol) -> String {
 }
 
 impl Graph {
-    pub fn formula(&self, id: Id, names: &Names) -> String {
+    pub(crate) fn formula(&self, id: Id, names: &Names) -> String {
         if self[id].size > MOST_PRINTED { "(too long to show)".into() } else { self.print(id, 0, names) }
     }
 
@@ -44,7 +44,10 @@ impl Graph {
             Op::Variable(variable) => (4, indexed(&names.variables[*variable])),
             Op::Input(k) => (4, format!("z{k}")),
             Op::Constant(k) => (4, format!("c{k}")),
-            Op::Real | Op::Length | Op::Agree(_) | Op::Within(_) | Op::Threshold | Op::Apart => return arg(0, context),
+            Op::Real | Op::Length | Op::Agree(_) | Op::Within(_) | Op::Threshold | Op::Apart | Op::Remembered => {
+                return arg(0, context);
+            }
+            Op::Product { .. } => unreachable!("formulas are printed before their data is planned"),
             Op::Always => (4, "true".into()),
             Op::Compare(operator) => (1, format!("{} {operator} {}", arg(0, 1), arg(1, 1))),
             Op::And => (0, format!("{} && {}", arg(0, 1), arg(1, 1))),

@@ -64,7 +64,7 @@ fn partials(graph: &mut Graph, id: Id) -> Vec<(Id, Id)> {
         }
         (Op::Pow, &[base, exponent]) => vec![(base, power_slope(graph, one, base, exponent))],
         (Op::ScaledPow, &[factor, base, exponent]) => vec![(base, power_slope(graph, factor, base, exponent))],
-        (Op::Call(function), args) => vec![(args[0], slope(graph, function, id))],
+        (Op::Call(function), args) => vec![(args[0], graph.slope(function, id))],
         _ => Vec::new(),
     };
     partials.retain(|&(argument, _)| graph[argument].varies);
@@ -80,57 +80,4 @@ fn power_slope(graph: &mut Graph, factor: Id, base: Id, exponent: Id) -> Id {
         return graph.mul(factor, power);
     }
     graph.node(Op::ScaledPow, &[factor, base, lower])
-}
-
-/// The derivative of `call`, a call of `function`, by its first argument.
-fn slope(graph: &mut Graph, function: Function, call: Id) -> Id {
-    let (args, one) = (graph[call].args.clone(), graph.number(1.0));
-    let (x, of) = (args[0], |graph: &mut Graph, function| graph.node(Op::Call(function), &args));
-    match function {
-        Function::Exp => call,
-        Function::Nonnegative => one,
-        Function::Ln | Function::LnOrZero => graph.div(one, x),
-        Function::Sqrt => {
-            let half = graph.number(0.5);
-            graph.div(half, call)
-        }
-        Function::Sin => of(graph, Function::Cos),
-        Function::Cos => {
-            let sin = of(graph, Function::Sin);
-            graph.neg(sin)
-        }
-        Function::Tan => {
-            let square = graph.powi(call, 2.0);
-            graph.add(one, square)
-        }
-        Function::Atan => {
-            let square = graph.powi(x, 2.0);
-            let bottom = graph.add(one, square);
-            graph.div(one, bottom)
-        }
-        Function::Sinh => of(graph, Function::Cosh),
-        Function::Cosh => of(graph, Function::Sinh),
-        // 1 − tanh² loses every digit in the tails; 4σ′(2x) is the same and loses none.
-        Function::Tanh => {
-            let doubled = graph.scale(2.0, x);
-            let bell = graph.call(Function::SigmoidSlope, doubled);
-            graph.scale(4.0, bell)
-        }
-        Function::Softplus => of(graph, Function::Sigmoid),
-        Function::Sigmoid => of(graph, Function::SigmoidSlope),
-        Function::SigmoidSlope => {
-            let sigmoid = of(graph, Function::Sigmoid);
-            let falling = graph.scale(-2.0, sigmoid);
-            let factor = graph.add(one, falling);
-            graph.mul(call, factor)
-        }
-        Function::Entropy => {
-            let ln = of(graph, Function::Ln);
-            graph.add(one, ln)
-        }
-        Function::Huber => of(graph, Function::HuberSlope),
-        Function::HuberSlope => of(graph, Function::HuberBend),
-        // The first is piecewise constant, and the check keeps variables out of the others.
-        Function::HuberBend | Function::Abs | Function::Min | Function::Max => graph.number(0.0),
-    }
 }

@@ -5,14 +5,14 @@ mod print;
 mod statements;
 mod tokens;
 
-pub use statements::parse;
+pub(crate) use statements::parse;
 
 use crate::diagnostics::{Place, Reported};
 
 /// The deepest nesting of brackets, calls, signs and powers.
-pub const MOST_NESTING: usize = 64;
+pub(crate) const MOST_NESTING: usize = 64;
 
-pub struct Model {
+pub(crate) struct Model {
     pub attributes: Vec<syn::Attribute>,
     pub visibility: syn::Visibility,
     pub name: syn::Ident,
@@ -25,16 +25,16 @@ pub struct Model {
     pub unread: Vec<String>,
 }
 
-pub type Let = (Name, Expr);
+pub(crate) type Let = (Name, Expr);
 
 #[derive(Clone)]
-pub struct Name {
+pub(crate) struct Name {
     pub text: String,
     pub place: Place,
 }
 
 /// A param or a variable.
-pub struct Declaration {
+pub(crate) struct Declaration {
     pub docs: Vec<syn::Attribute>,
     pub name: Name,
     pub sizes: Vec<Expr>,
@@ -45,20 +45,20 @@ pub struct Declaration {
     pub broken: Option<Reported>,
 }
 
-pub struct Objective {
+pub(crate) struct Objective {
     pub keyword: Place,
     pub maximize: bool,
     pub expr: Expr,
 }
 
-pub struct Constraint {
+pub(crate) struct Constraint {
     pub name: Option<Name>,
     pub family: Vec<Generator>,
     pub relation: Expr,
 }
 
 /// `for index in start..end if filter`.
-pub struct Generator {
+pub(crate) struct Generator {
     pub index: Name,
     pub start: Expr,
     pub end: Expr,
@@ -66,12 +66,12 @@ pub struct Generator {
     pub filters: Vec<Expr>,
 }
 
-pub struct Expr {
+pub(crate) struct Expr {
     pub kind: ExprKind,
     pub place: Place,
 }
 
-pub enum ExprKind {
+pub(crate) enum ExprKind {
     Whole(i64),
     Real(f64),
     Name(Name),
@@ -89,7 +89,7 @@ pub enum ExprKind {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Level {
+pub(crate) enum Level {
     Or,
     And,
     Comparison,
@@ -98,12 +98,12 @@ pub enum Level {
 }
 
 #[derive(Clone, Copy)]
-pub struct Operator {
+pub(crate) struct Operator {
     pub text: &'static str,
     pub place: Place,
 }
 
-pub enum Subscript {
+pub(crate) enum Subscript {
     One(Expr),
     Slice { start: Option<Expr>, end: Option<Expr>, inclusive: bool },
 }

@@ -93,7 +93,7 @@ fn random(rng: &mut Rng, depth: usize) -> Option<(String, Jet)> {
     }
     let ((s, a), (t, b)) = (random(rng, depth - 1)?, random(rng, depth - 1)?);
     let away = |jet: Jet| (jet.0.abs() > 0.05).then_some(jet);
-    let (one, function) = (constant(1.0), Function::SMOOTH[rng.usize(..12)].name());
+    let (one, function) = (constant(1.0), rng.choice(Function::smooth().collect::<Vec<_>>())?.name());
     let (text, jet) = match rng.usize(..16) {
         0 | 1 => (format!("({s} + {t})"), a.plus(b, 1.0)),
         2 => (format!("({s} - {t})"), a.plus(b, -1.0)),

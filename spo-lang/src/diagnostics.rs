@@ -28,13 +28,14 @@ pub struct Reported(());
 
 pub type Checked<T> = Result<T, Reported>;
 
+/// The mistakes that have been found.
 #[derive(Default)]
 pub struct Diagnostics {
     errors: Vec<syn::Error>,
 }
 
 impl Diagnostics {
-    pub fn report(&mut self, place: impl Into<Place>, problem: impl Display, help: impl Display) -> Reported {
+    pub(crate) fn report(&mut self, place: impl Into<Place>, problem: impl Display, help: impl Display) -> Reported {
         let Place { first, last } = place.into();
         let ends = [first, last].map(|span| Ident::new("here", span));
         self.errors.push(syn::Error::new_spanned(quote::quote!(#(#ends)*), format!("{problem}\nhelp: {help}")));
@@ -42,10 +43,17 @@ impl Diagnostics {
     }
 
     /// Proof of a mistake, if there has been one.
-    pub fn last(&self) -> Option<Reported> {
+    pub(crate) fn last(&self) -> Option<Reported> {
         self.errors.last().map(|_| Reported(()))
     }
 
+    /// Reports that a model is past the limit on code.
+    pub fn report_too_large(&mut self, model: &Ident) {
+        let help = "make a repeated part a variable of its own, and define it by an equality";
+        self.report(model.span(), "this model expands to too much code", help);
+    }
+
+    /// A `compile_error!` for each.
     pub fn into_errors(self) -> TokenStream {
         self.errors.into_iter().map(syn::Error::into_compile_error).collect()
     }

@@ -58,7 +58,8 @@ fn mutated_models() {
         .collect();
     assert!(MODELS.into_iter().all(is_accepted));
     let mut accepted = 0;
-    for seed in super::cases(3000) {
+    let scale: u64 = std::env::var("SPO_SCALE").map_or(1, |scale| scale.parse().expect("SPO_SCALE is a whole number"));
+    for seed in 0..3000 * scale {
         let mut rng = Rng::with_seed(seed);
         let mut tokens: Vec<&str> = MODELS[rng.usize(..4)].split_whitespace().collect();
         for _ in 0..rng.usize(1..3) {

@@ -10,11 +10,16 @@ use std::sync::OnceLock;
 /// A dense block with fewer rows is too short for its place among the rows to matter.
 const LEAST_PARTIAL: usize = 32;
 
+/// What a function is for. All but the first two are *nodes*, whose rows other functions read.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Role {
+pub enum Role {
+    /// To be minimised.
     Objective,
+    /// To be held within bounds.
     Constraint,
-    Node,
+    /// A sum inside a nonlinear function, or one that many rows share.
+    Sum,
+    /// The largest of its pieces, as a shift of exponents.
     Peak,
 }
 
@@ -81,7 +86,7 @@ impl Term {
     }
 }
 
-pub(super) struct Plan {
+pub(super) struct Assembly {
     pub structure: Structure,
     /// Each after all that it reads.
     pub functions: Vec<Function>,
@@ -94,12 +99,12 @@ pub(super) struct Plan {
     shapes: OnceLock<Vec<Shape>>,
 }
 
-impl Plan {
+impl Assembly {
     pub fn new(structure: Structure, functions: Vec<Function>, terms: Vec<Term>) -> Self {
         let with_role = |role| (0..functions.len()).filter(|&f| functions[f].role == role).collect::<Vec<_>>();
         let constraints =
             with_role(Role::Constraint).into_iter().zip(structure.rows.iter().map(|named| named.1)).collect();
-        let (objective, nodes) = (with_role(Role::Objective)[0], with_role(Role::Node));
+        let (objective, nodes) = (with_role(Role::Objective)[0], with_role(Role::Sum));
         Self { structure, functions, terms, objective, constraints, nodes, shapes: OnceLock::new() }
     }
 

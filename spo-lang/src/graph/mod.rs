@@ -4,19 +4,23 @@
 //! operations. A sum names its index after the depth of the sums inside it, which makes equal sums the same node.
 
 mod build;
+mod formula;
 mod function;
+mod op;
 mod print;
 mod stable;
 
 pub use build::Loop;
-pub use function::Function;
-pub use print::Names;
+pub use function::{Code, Function, Law};
+pub use op::Op;
+pub(crate) use print::Names;
 
 use std::collections::HashMap;
 
 /// The most loops that may be nested, counting those of sums, products and families.
-pub const MOST_LOOPS: u8 = 24;
+pub(crate) const MOST_LOOPS: u8 = 24;
 
+/// A node, by its place in the graph. Its arguments come before it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct Id(pub usize);
 
@@ -24,99 +28,52 @@ pub struct Id(pub usize);
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Symbol(pub u8);
 
+/// A set of indices.
 pub type Symbols = u128;
 
 impl Symbol {
     /// The row and the column of a vector or matrix expression.
-    pub const AXES: [Self; 2] = [Self(124), Self(125)];
+    pub(crate) const AXES: [Self; 2] = [Self(124), Self(125)];
     /// The index that a product is about to sum over.
-    pub const INNER: Self = Self(126);
+    pub(crate) const INNER: Self = Self(126);
 
     /// The index of the user's loop at this depth, until its sum binds it.
-    pub fn of_loop(depth: usize) -> Self {
+    pub(crate) fn of_loop(depth: usize) -> Self {
         Self(64 + depth as u8)
     }
 
-    pub fn bit(self) -> Symbols {
+    pub(crate) fn bit(self) -> Symbols {
         1 << self.0
     }
 
+    /// The members of a set, in order.
     pub fn all_in(set: Symbols) -> impl Iterator<Item = Self> {
         (0..128).map(Self).filter(move |symbol| set & symbol.bit() != 0)
     }
 }
 
-#[derive(Debug, Clone, PartialEq, Eq, Hash)]
-pub enum Op {
-    // Whole numbers: sizes and indices.
-    Whole(i64),
-    Symbol(Symbol),
-    /// A side of a param.
-    Size(usize, usize),
-    WholeParam(usize),
-    WholeAdd,
-    WholeMul,
-    /// The larger of its argument and zero.
-    Length,
-    Quotient,
-    Remainder,
-    /// Two sizes that must be equal, in the quoted expression.
-    Agree(String),
-    /// An index and the length that it must lie within, of the quoted expression.
-    Within(String),
-
-    // Conditions on data.
-    Always,
-    Compare(&'static str),
-    And,
-    Or,
-    Not,
-
-    // Real numbers.
-    Number(u64),
-    /// A whole number as a real one.
-    Real,
-    Param(usize),
-    Variable(usize),
-    Add,
-    Mul,
-    Div,
-    Pow,
-    /// c · aᵖ, which is zero whenever c is. The derivatives of a power with a run-time exponent have this form.
-    ScaledPow,
-    Call(Function),
-    /// Data that must be positive.
-    Threshold,
-    /// Over start, end, filter and body.
-    Sum(Symbol),
-    /// Like a sum, but the largest value. It only shifts exponents, so its derivative counts as zero.
-    Peak(Symbol),
-    /// 1 if any of the variables that its argument adds up is nonzero.
-    Nonzero,
-    /// An expression that is computed apart, to keep a kernel small.
-    Apart,
-    /// A kernel's input or constant.
-    Input(usize),
-    Constant(usize),
-}
-
+/// An operation on earlier nodes.
 #[derive(Debug, Clone)]
 pub struct Node {
+    /// What it does.
     pub op: Op,
+    /// What it does that to.
     pub args: Vec<Id>,
+    /// The indices that it depends on.
     pub free: Symbols,
     /// Whether it depends on a variable, smoothly or through a count.
     pub varies: bool,
-    pub counts: bool,
+    pub(crate) counts: bool,
     /// Whether a variable passes through a function that may be undefined.
-    pub is_partial: bool,
+    pub(crate) is_partial: bool,
     /// How many sums deep it is.
     pub loops: u8,
-    pub depth: u32,
+    pub(crate) depth: u32,
     /// Its number of nodes when written as a tree.
     pub size: u32,
 }
 
+/// Every expression of a model.
 #[derive(Default)]
 pub struct Graph {
     nodes: Vec<Node>,
@@ -132,12 +89,12 @@ impl std::ops::Index<Id> for Graph {
 }
 
 impl Graph {
-    pub fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.nodes.len()
     }
 
     /// The node as given, without simplification.
-    pub fn node(&mut self, op: Op, args: &[Id]) -> Id {
+    pub(crate) fn node(&mut self, op: Op, args: &[Id]) -> Id {
         let key = (op, args.to_vec());
         if let Some(&id) = self.known.get(&key) {
             return id;
@@ -145,9 +102,9 @@ impl Graph {
         let (op, children) = (key.0.clone(), || args.iter().map(|&arg| &self[arg]));
         let (mut free, mut loops) =
             (children().fold(0, |free, c| free | c.free), children().map(|c| c.loops).max().unwrap_or(0));
-        match op {
-            Op::Symbol(symbol) => free = symbol.bit(),
-            Op::Sum(symbol) | Op::Peak(symbol) => (free, loops) = (free & !symbol.bit(), loops.max(symbol.0 + 1)),
+        match (&op, op.bound_symbol()) {
+            (Op::Symbol(symbol), _) => free = symbol.bit(),
+            (_, Some(symbol)) => (free, loops) = (free & !symbol.bit(), loops.max(symbol.0 + 1)),
             _ => {}
         }
         let varies = matches!(op, Op::Variable(_) | Op::Input(_)) || children().any(|c| c.varies);
@@ -167,11 +124,11 @@ impl Graph {
         Id(self.nodes.len() - 1)
     }
 
-    pub fn depends_on(&self, id: Id, symbol: Symbol) -> bool {
+    pub(crate) fn depends_on(&self, id: Id, symbol: Symbol) -> bool {
         self[id].free & symbol.bit() != 0
     }
 
-    pub fn is_whole(&self, id: Id) -> bool {
+    pub(crate) fn is_whole(&self, id: Id) -> bool {
         use Op::*;
         let op = &self[id].op;
         matches!(
@@ -190,21 +147,22 @@ impl Graph {
         )
     }
 
-    pub fn as_whole(&self, id: Id) -> Option<i64> {
+    pub(crate) fn as_whole(&self, id: Id) -> Option<i64> {
         if let Op::Whole(value) = self[id].op { Some(value) } else { None }
     }
 
+    /// The value of a real literal.
     pub fn as_number(&self, id: Id) -> Option<f64> {
         if let Op::Number(bits) = self[id].op { Some(f64::from_bits(bits)) } else { None }
     }
 
     /// The argument, if `id` is a call of `function`.
-    pub fn as_call(&self, id: Id, function: Function) -> Option<Id> {
+    pub(crate) fn as_call(&self, id: Id, function: Function) -> Option<Id> {
         (self[id].op == Op::Call(function)).then(|| self[id].args[0])
     }
 
     /// Replaces free symbols, all at once.
-    pub fn substitute(&mut self, id: Id, replacements: &[(Symbol, Id)]) -> Id {
+    pub(crate) fn substitute(&mut self, id: Id, replacements: &[(Symbol, Id)]) -> Id {
         self.substitute_in(id, replacements, &mut HashMap::new())
     }
 

@@ -7,7 +7,7 @@ const LARGEST_REWRITTEN: u32 = 4096;
 
 impl Graph {
     /// `ln(argument)`.
-    pub fn stable_ln(&mut self, argument: Id) -> Id {
+    pub(crate) fn stable_ln(&mut self, argument: Id) -> Id {
         let argument = self.real(argument);
         let complement = self.beside_one(argument).and_then(|rest| {
             let negated = self.neg(rest);
@@ -22,7 +22,7 @@ impl Graph {
     }
 
     /// `top / bottom`.
-    pub fn stable_div(&mut self, top: Id, bottom: Id) -> Id {
+    pub(crate) fn stable_div(&mut self, top: Id, bottom: Id) -> Id {
         let Some(t) = self.beside_one(bottom).and_then(|rest| self.as_call(rest, Function::Exp)) else {
             return self.div(top, bottom);
         };

@@ -5,15 +5,19 @@ use super::{Function, Graph, Id, Op, Symbol};
 /// The range and the filter of a loop.
 #[derive(Debug, Clone, Copy)]
 pub struct Loop {
+    /// Its index.
     pub symbol: Symbol,
+    /// The first value.
     pub start: Id,
+    /// One more than the last.
     pub end: Id,
+    /// The condition under which a pass is made.
     pub filter: Id,
 }
 
 impl Graph {
     /// A node of the same kind over new arguments.
-    pub fn rebuild(&mut self, op: Op, args: &[Id]) -> Id {
+    pub(crate) fn rebuild(&mut self, op: Op, args: &[Id]) -> Id {
         match (op, args) {
             (Op::WholeAdd | Op::Add, &[a, b]) => self.add(a, b),
             (Op::WholeMul | Op::Mul, &[a, b]) => self.mul(a, b),
@@ -24,20 +28,20 @@ impl Graph {
         }
     }
 
-    pub fn whole(&mut self, value: i64) -> Id {
+    pub(crate) fn whole(&mut self, value: i64) -> Id {
         self.node(Op::Whole(value), &[])
     }
 
-    pub fn number(&mut self, value: f64) -> Id {
+    pub(crate) fn number(&mut self, value: f64) -> Id {
         self.node(Op::Number((value + 0.0).to_bits()), &[])
     }
 
-    pub fn symbol(&mut self, symbol: Symbol) -> Id {
+    pub(crate) fn symbol(&mut self, symbol: Symbol) -> Id {
         self.node(Op::Symbol(symbol), &[])
     }
 
     /// The same value as a real number. Arithmetic is redone in reals, where it cannot saturate.
-    pub fn real(&mut self, id: Id) -> Id {
+    pub(crate) fn real(&mut self, id: Id) -> Id {
         match (self[id].op.clone(), self[id].args.clone()) {
             (Op::Whole(value), _) => self.number(value as f64),
             (op @ (Op::WholeAdd | Op::WholeMul), args) if self[id].size < 64 => {
@@ -50,7 +54,7 @@ impl Graph {
     }
 
     /// A whole number as a base, if it has one, plus a literal.
-    pub fn split_offset(&self, id: Id) -> (Option<Id>, i64) {
+    pub(crate) fn split_offset(&self, id: Id) -> (Option<Id>, i64) {
         match (&self[id].op, &self[id].args[..]) {
             (&Op::Whole(value), _) => (None, value),
             (Op::WholeAdd, &[base, offset]) => {
@@ -61,7 +65,7 @@ impl Graph {
     }
 
     /// `end - start`, or zero if that is negative.
-    pub fn length(&mut self, start: Id, end: Id) -> Id {
+    pub(crate) fn length(&mut self, start: Id, end: Id) -> Id {
         let ((low, low_offset), (high, high_offset)) = (self.split_offset(start), self.split_offset(end));
         let offset = high_offset.saturating_sub(low_offset);
         if low == high {
@@ -98,7 +102,7 @@ impl Graph {
         value.is_finite().then(|| self.number(value))
     }
 
-    pub fn add(&mut self, a: Id, b: Id) -> Id {
+    pub(crate) fn add(&mut self, a: Id, b: Id) -> Id {
         if let Some(sum) = (self.is_whole(a) && self.is_whole(b)).then(|| self.whole_add(a, b)).flatten() {
             return sum;
         }
@@ -111,7 +115,7 @@ impl Graph {
     }
 
     /// A balanced sum, so that its depth is the logarithm of its length.
-    pub fn add_all(&mut self, parts: &[Id]) -> Id {
+    pub(crate) fn add_all(&mut self, parts: &[Id]) -> Id {
         match parts {
             [] => self.number(0.0),
             [only] => *only,
@@ -123,25 +127,25 @@ impl Graph {
         }
     }
 
-    pub fn neg(&mut self, a: Id) -> Id {
+    pub(crate) fn neg(&mut self, a: Id) -> Id {
         let minus_one = self.whole(-1);
         self.mul(minus_one, a)
     }
 
-    pub fn sub(&mut self, a: Id, b: Id) -> Id {
+    pub(crate) fn sub(&mut self, a: Id, b: Id) -> Id {
         let negated = self.neg(b);
         self.add(a, negated)
     }
 
     /// The data factor of a varying product, and the rest. [`mul`](Self::mul) keeps data outermost and first.
-    pub fn split_factor(&self, id: Id) -> Option<(Id, Id)> {
+    pub(crate) fn split_factor(&self, id: Id) -> Option<(Id, Id)> {
         match (&self[id].op, &self[id].args[..]) {
             (Op::Mul, &[data, rest]) if self[rest].varies && !self[data].varies => Some((data, rest)),
             _ => None,
         }
     }
 
-    pub fn mul(&mut self, a: Id, b: Id) -> Id {
+    pub(crate) fn mul(&mut self, a: Id, b: Id) -> Id {
         if let Some(product) = (self.is_whole(a) && self.is_whole(b)).then(|| self.whole_mul(a, b)).flatten() {
             return product;
         }
@@ -175,7 +179,7 @@ impl Graph {
         }
     }
 
-    pub fn div(&mut self, a: Id, b: Id) -> Id {
+    pub(crate) fn div(&mut self, a: Id, b: Id) -> Id {
         let (a, b, one) = (self.real(a), self.real(b), self.number(1.0));
         if b == one {
             return a;
@@ -187,7 +191,7 @@ impl Graph {
         self.fold(a, b, |a, b| a / b).unwrap_or_else(|| self.node(Op::Div, &[a, b]))
     }
 
-    pub fn pow(&mut self, base: Id, exponent: Id) -> Id {
+    pub(crate) fn pow(&mut self, base: Id, exponent: Id) -> Id {
         let (base, exponent) = (self.real(base), self.real(exponent));
         match self.as_number(exponent) {
             Some(0.0) => self.number(1.0),
@@ -197,23 +201,18 @@ impl Graph {
         }
     }
 
-    pub fn powi(&mut self, base: Id, exponent: f64) -> Id {
+    pub(crate) fn powi(&mut self, base: Id, exponent: f64) -> Id {
         let exponent = self.number(exponent);
         self.pow(base, exponent)
     }
 
-    pub fn scale(&mut self, factor: f64, id: Id) -> Id {
-        let factor = self.number(factor);
-        self.mul(factor, id)
-    }
-
-    pub fn call(&mut self, function: Function, argument: Id) -> Id {
+    pub(crate) fn call(&mut self, function: Function, argument: Id) -> Id {
         let argument = self.real(argument);
         self.node(Op::Call(function), &[argument])
     }
 
     /// The factors of a product, at any depth.
-    pub fn factors(&self, id: Id) -> Vec<Id> {
+    pub(crate) fn factors(&self, id: Id) -> Vec<Id> {
         let (mut factors, mut pending) = (Vec::new(), vec![id]);
         while let Some(id) = pending.pop() {
             // A product of shared products could unfold without end.
@@ -226,28 +225,26 @@ impl Graph {
         factors
     }
 
-    pub fn product(&mut self, factors: &[Id]) -> Id {
+    pub(crate) fn product(&mut self, factors: &[Id]) -> Id {
         let one = self.number(1.0);
         factors.iter().fold(one, |product, &factor| self.mul(product, factor))
     }
 
     /// The loop over `0..end` without a filter.
-    pub fn whole_loop(&mut self, symbol: Symbol, end: Id) -> Loop {
+    pub(crate) fn whole_loop(&mut self, symbol: Symbol, end: Id) -> Loop {
         Loop { symbol, start: self.whole(0), end, filter: self.node(Op::Always, &[]) }
     }
 
-    /// The loop and the body of a sum or a peak.
+    /// The loop and the body of an operation that runs over one.
     pub fn as_loop(&self, id: Id) -> Option<(Loop, Id)> {
-        match (&self[id].op, &self[id].args[..]) {
-            (&(Op::Sum(symbol) | Op::Peak(symbol)), &[start, end, filter, body]) => {
-                Some((Loop { symbol, start, end, filter }, body))
-            }
+        match (self[id].op.bound_symbol(), &self[id].args[..]) {
+            (Some(symbol), &[start, end, filter, body, ..]) => Some((Loop { symbol, start, end, filter }, body)),
             _ => None,
         }
     }
 
     /// A sum over a loop whose symbol is bound already.
-    pub fn sum_over(&mut self, over: Loop, body: Id) -> Id {
+    pub(crate) fn sum_over(&mut self, over: Loop, body: Id) -> Id {
         self.node(Op::Sum(over.symbol), &[over.start, over.end, over.filter, body])
     }
 
@@ -255,7 +252,7 @@ impl Graph {
     ///
     /// Varying factors that ignore the index move outside, which turns a double sum over `q[i, j] * x[i] * x[j]`
     /// into a matrix product. That is safe only where the range is the same for every outer index.
-    pub fn sum(&mut self, over: Loop, body: Id) -> Id {
+    pub(crate) fn sum(&mut self, over: Loop, body: Id) -> Id {
         let body = self.real(body);
         let stays =
             |&factor: &Id| self.depends_on(factor, over.symbol) || !self[factor].varies || self[factor].is_partial;

@@ -63,8 +63,8 @@ impl Checker<'_> {
 
     /// The arguments that a function takes.
     fn form(&mut self, name: &Name) -> Checked<&'static [&'static str]> {
-        let smooth = Function::SMOOTH.map(|function| (function.name(), &["x"][..]));
-        let known = || smooth.into_iter().chain(FORMS);
+        let smooth = Function::smooth().map(|function| (function.name(), &["x"][..]));
+        let known = || smooth.clone().chain(FORMS);
         if let Some((_, form)) = known().find(|known| known.0 == name.text) {
             return Ok(form);
         }
@@ -182,11 +182,8 @@ impl Checker<'_> {
 
     fn entrywise(&mut self, name: &str, values: &[Value], site: &Site) -> Checked<Value> {
         let others = [Function::Huber, Function::Abs, Function::Min, Function::Max];
-        let function = Function::SMOOTH
-            .into_iter()
-            .chain(others)
-            .find(|function| function.name() == name)
-            .unwrap_or(Function::Exp);
+        let function =
+            Function::smooth().chain(others).find(|function| function.name() == name).unwrap_or(Function::Exp);
         let (first, last) = (&values[0], &values[values.len() - 1]);
         let sizes = self.broadcast(&first.sizes, &last.sizes, site)?;
         let mut arguments: Vec<Id> = values.iter().map(|value| self.graph.real(value.body)).collect();
