@@ -1,11 +1,12 @@
 //! Evidence that the objective has no minimum.
 
 use super::Measured;
-use super::rounding::VANISHED;
+use super::rounding::{SLOPE_NOISE, VANISHED, energy};
 use crate::error::{Error, Result};
 use crate::local::{Context, Point};
-use crate::numeric::dense::dot;
+use crate::numeric::dense::{absolute_dot, dot};
 use crate::numeric::max_abs;
+use crate::numeric::sparse::SparseColumns;
 use crate::problem::Evaluator;
 
 /// Along a ray, the objective must be seen to fall by this many times its size. A loss that has a floor cannot.
@@ -14,6 +15,8 @@ const LEAST_FALL: f64 = 1e3;
 const FAR_PROBES: i32 = 12;
 /// A row whose rate is below this share of its terms stays as it is along a ray.
 const LEVEL: f64 = 1e-13;
+/// A variable whose part is below this share in each of its rows moves only by the rounding of the others.
+const TRACE: f64 = 100.0 * LEVEL;
 /// Feasible points that have grown this many times over, with gains that did not shrink, count as a curved ray.
 pub(crate) const LEAST_GROWTH: f64 = 1e18;
 
@@ -39,7 +42,8 @@ impl Escape {
 fn feasible_value(context: &Context<'_>, evaluator: &mut dyn Evaluator, point: &Point) -> Option<f64> {
     let is_within = point.entries().all(|(j, x)| x.is_finite() && context.structure.clamp(j, x) == x);
     let measured = is_within.then(|| Measured::new(context, evaluator, point))?;
-    (measured.nearly_meets_rows(context) && !measured.smooth.is_nan()).then_some(measured.smooth)
+    (measured.nearly_meets_rows(context) && !measured.smooth.is_nan())
+        .then(|| measured.smooth + context.corner_cost(&measured.rows))
 }
 
 fn moved(point: &Point, direction: &[f64], length: f64) -> Point {
@@ -63,43 +67,60 @@ pub(crate) fn is_unbounded(
             Escape::has_grown(max_abs(&point.values), max_abs(from), value)
                 && value < evaluator.move_to(&point.variables, from)
         }
-        Escape::Ray(direction) => {
-            stays_feasible(context, evaluator, point, direction) && falls(context, evaluator, point, value, direction)
-        }
+        Escape::Ray(direction) => slope_along(context, evaluator, point, direction)
+            .is_some_and(|slope| falls(context, evaluator, point, (value, slope), direction)),
     }
 }
 
-/// Whether no bound and no linearised row lies ahead.
-fn stays_feasible(context: &Context<'_>, evaluator: &mut dyn Evaluator, point: &Point, direction: &[f64]) -> bool {
-    let (structure, mut jacobian) = (context.structure, Default::default());
-    let is_open =
-        |rate: f64, lower: f64, upper: f64| rate == 0.0 || (if rate > 0.0 { upper } else { lower }).is_infinite();
+/// The objective's slope far out along a direction. `None` if a bound or a linearised row lies ahead, or unless the
+/// slope is negative beyond rounding.
+fn slope_along(context: &Context<'_>, evaluator: &mut dyn Evaluator, point: &Point, direction: &[f64]) -> Option<f64> {
+    let (structure, mut jacobian) = (context.structure, SparseColumns::default());
+    let is_open = |rate: f64, bounds: [f64; 2]| rate == 0.0 || bounds[usize::from(rate > 0.0)].is_infinite();
     evaluator.jacobian(&point.variables, &mut jacobian);
-    let mut rates = vec![(0.0, 0.0); structure.constraint_count()];
-    for (i, k, entry) in jacobian.triplets() {
-        rates[i] = (rates[i].0 + entry * direction[k], rates[i].1 + (entry * direction[k]).abs());
-    }
-    let row_is_open = |(i, &(rate, terms)): (usize, &(f64, f64))| {
-        rate.abs() <= LEVEL * terms || is_open(rate, structure.row_lower[i], structure.row_upper[i])
+    let (mut rates, mut terms) = (vec![0.0; structure.constraint_count()], vec![0.0; structure.constraint_count()]);
+    jacobian.accumulate(direction, &mut rates);
+    jacobian.triplets().for_each(|(i, k, entry)| terms[i] += (entry * direction[k]).abs());
+    rates.iter_mut().zip(&terms).filter(|(rate, terms)| rate.abs() <= LEVEL * **terms).for_each(|row| *row.0 = 0.0);
+    let stays_feasible = point
+        .variables
+        .iter()
+        .zip(direction)
+        .all(|(&j, &rate)| is_open(rate, [structure.lower[j], structure.upper[j]]))
+        && rates.iter().enumerate().all(|(i, &rate)| is_open(rate, context.hard_bounds(i)));
+
+    let (mut gradient, mut bends) = (vec![0.0; direction.len()], vec![0.0; direction.len()]);
+    evaluator.weigh(1.0, &vec![0.0; rates.len()]);
+    evaluator.gradient(&point.variables, &mut gradient);
+    evaluator.hessian_diagonal(&point.variables, &mut bends);
+    let is_trace = |k: usize| {
+        let column = jacobian.column(k);
+        !column.is_empty() && column.iter().all(|&(i, entry)| (entry * direction[k]).abs() <= TRACE * terms[i])
     };
-    point.variables.iter().zip(direction).all(|(&j, &rate)| is_open(rate, structure.lower[j], structure.upper[j]))
-        && rates.iter().enumerate().all(row_is_open)
+    (0..direction.len()).filter(|&k| is_trace(k)).for_each(|k| gradient[k] = 0.0);
+    let corners =
+        structure.row_slopes.iter().zip(&rates).map(|(slopes, &rate)| slopes[usize::from(rate > 0.0)] * rate.abs());
+    let slope = dot(&gradient, direction) + corners.filter(|cost| cost.is_finite()).sum::<f64>();
+    let noise =
+        SLOPE_NOISE * (energy(&bends, direction) * energy(&bends, &point.values) + absolute_dot(&gradient, direction));
+    (stays_feasible && slope < -noise).then_some(slope)
 }
 
 /// Whether the objective falls as fast as its slope says, at feasible points far out along the direction.
-fn falls(context: &Context<'_>, evaluator: &mut dyn Evaluator, point: &Point, value: f64, direction: &[f64]) -> bool {
-    let mut gradient = vec![0.0; direction.len()];
-    evaluator.weigh(1.0, &vec![0.0; point.multipliers.len()]);
-    evaluator.gradient(&point.variables, &mut gradient);
-    let slope = dot(&gradient, direction);
+fn falls(
+    context: &Context<'_>,
+    evaluator: &mut dyn Evaluator,
+    point: &Point,
+    (value, slope): (f64, f64),
+    direction: &[f64],
+) -> bool {
     let size = [value.abs(), context.objective_scale, -slope * max_abs(&point.values) / max_abs(direction), -slope];
     let first = LEAST_FALL * max_abs(&size);
     let probes = if context.is_quadratic_program() { 2 } else { FAR_PROBES };
-    slope < 0.0
-        && (0..probes).map(|k| first * LEAST_FALL.powi(k)).all(|fall| {
-            let far = feasible_value(context, evaluator, &moved(point, direction, -fall / slope));
-            far.is_some_and(|far| far <= value - 0.9 * fall)
-        })
+    (0..probes).map(|k| first * LEAST_FALL.powi(k)).all(|fall| {
+        let far = feasible_value(context, evaluator, &moved(point, direction, -fall / slope));
+        far.is_some_and(|far| far <= value - 0.9 * fall)
+    })
 }
 
 /// The error for an unbounded model, if the evidence holds and the limits admit the variables that it needs.

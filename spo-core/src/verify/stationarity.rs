@@ -1,7 +1,7 @@
 //! The KKT conditions on a support, each residual beside the terms that cancel in it.
 
 use super::Measured;
-use super::rounding::{SLOPE_NOISE, SlopeTerms, VANISHED, energy, is_blurred};
+use super::rounding::{OUTGROWN, SLOPE_NOISE, SlopeTerms, VANISHED, energy, is_blurred};
 use crate::local::{Context, Point};
 use crate::problem::Evaluator;
 
@@ -41,8 +41,10 @@ impl Residuals {
         evaluator.gradient(&point.variables, &mut slopes);
         evaluator.hessian_product(&point.variables, &point.values, &mut bent);
         let sizes = SlopeTerms::new(context, evaluator, &dual, &point.variables);
-        let unseen = INVISIBLE * measured.smooth.abs() + f64::from(is_diverging) * VANISHED * context.objective_scale;
         let energy = energy(&sizes.bends, &point.values);
+        // An objective that has run away along its linear part must not hide the slopes that it ran along.
+        let size = measured.smooth.abs().min(OUTGROWN * context.objective_scale.max(energy * energy));
+        let unseen = INVISIBLE * size + f64::from(is_diverging) * VANISHED * context.objective_scale;
         let is_blurred = is_blurred(context, evaluator, point, measured.smooth, energy);
         let blur = unseen.sqrt() + ROUNDING * energy;
         // A product of two variables has no curvature along either, and its terms show only in Hx.
