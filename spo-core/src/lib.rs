@@ -67,7 +67,7 @@ pub use compiled::{IntoIndexMatrix, IntoVector};
 pub use error::Error;
 pub use memory::set_memory_limit;
 pub use numeric::{matrix::Matrix, sparse::SparseColumns};
-pub use problem::{Curvature, Evaluator, Problem, Structure, StructureBuilder, WrongEntry, check_derivatives};
+pub use problem::{Curvature, Evaluator, Lifting, Problem, Structure, StructureBuilder, WrongEntry, check_derivatives};
 pub use progress::{Control, Progress};
 pub use settings::{Complementarity, Effort, Method, NewtonSettings};
 pub use solution::{Shaped, Solution, Status, Warning};

@@ -16,6 +16,7 @@ use crate::select::{Knob, Path, Validation};
 use crate::table::{number, plain};
 use plotters::coord::Shift;
 use plotters::prelude::*;
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 const WIDTH: u32 = 860;
@@ -67,14 +68,23 @@ impl Plot {
         }])
     }
 
-    /// Each counted variable's value along the path. The ten that are nonzero most often are named.
+    /// The value of each counted variable or expression along the path. The ten that are nonzero most often are named.
     pub fn coefficients(path: &Path) -> Self {
-        let mut uses = std::collections::BTreeMap::<usize, usize>::new();
-        path.points.iter().flat_map(|point| point.solution.support()).for_each(|&j| *uses.entry(j).or_default() += 1);
-        let mut variables: Vec<(usize, usize)> = uses.into_iter().collect();
-        variables.sort_by_key(|&(_, uses)| std::cmp::Reverse(uses));
-        let line = |(j, _): (usize, usize)| {
-            (path.points[0].solution.name(j), along(path, |k| path.points[k].solution.x.get(j).copied().unwrap_or(0.0)))
+        let mut variables = Vec::<(String, BTreeMap<usize, f64>)>::new();
+        let mut places = BTreeMap::new();
+        for (k, (name, value)) in path
+            .points
+            .iter()
+            .enumerate()
+            .flat_map(|(k, point)| point.solution.nonzeros().into_iter().map(move |entry| (k, entry)))
+        {
+            let place = *places.entry(name.clone()).or_insert(variables.len());
+            variables.extend((place == variables.len()).then(|| (name, BTreeMap::new())));
+            variables[place].1.insert(k, value);
+        }
+        variables.sort_by_key(|variable| std::cmp::Reverse(variable.1.len()));
+        let line = |(name, values): (String, BTreeMap<usize, f64>)| {
+            (name, along(path, |k| values.get(&k).copied().unwrap_or(0.0)))
         };
         Self(vec![Panel {
             series: variables.into_iter().map(line).collect(),
@@ -85,7 +95,7 @@ impl Plot {
     /// The smooth objective against the number of nonzeros.
     pub fn loss(path: &Path) -> Self {
         let mut points: Vec<(f64, f64)> =
-            path.points.iter().map(|p| (p.solution.support().len() as f64, p.solution.smooth_objective())).collect();
+            path.points.iter().map(|p| (p.solution.size() as f64, p.solution.smooth_objective())).collect();
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
         Self::lines("Loss against size", "nonzeros", "loss", [("loss".into(), points)])
     }

@@ -24,6 +24,7 @@
 use crate::error::{Error, Result};
 use crate::methods::newton::require_priced_form;
 use crate::problem::counts::CountsBuilder;
+use crate::problem::lifting::smooth_form;
 use crate::problem::structure::Named;
 use crate::problem::{Curvature, Problem, Structure};
 use crate::solver::Solver;
@@ -70,7 +71,13 @@ impl<'a> Reformulation<'a> {
 
     fn new(model: &'a dyn Problem, is_linear: bool) -> Result<Self> {
         let mut structure = model.structure().clone();
-        require_priced_form(&structure.counts, "the reformulations take", "solve the model itself")?;
+        let (smooth, lift) = smooth_form(model)?;
+        require_priced_form(&smooth.structure().counts, lift, "the reformulations take", "solve the model itself")?;
+        if lift.is_some() {
+            return Err(Error::Unsupported(
+                "the reformulations take no symmetric variables; solve the model itself".into(),
+            ));
+        }
         let n = structure.variable_count();
         let priced: Vec<(usize, f64)> =
             structure.counts.prices[..n].iter().copied().enumerate().filter(|entry| entry.1 > 0.0).collect();

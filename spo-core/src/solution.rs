@@ -79,6 +79,17 @@ pub struct Solution {
     /// What else the user should know.
     pub warnings: Vec<Warning>,
     pub(crate) details: Details,
+    pub(crate) expressions: Expressions,
+}
+
+/// What a solution has of the expressions that are counted or have a gap.
+#[derive(Debug, Clone, Default, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Expressions {
+    /// The name and the value of each that is not zero.
+    pub nonzeros: Vec<(String, f64)>,
+    /// How many entries of `x` are tied to others or to data: by an expression that is zero, or by symmetry.
+    pub ties: usize,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -165,9 +176,30 @@ impl Solution {
         read(&self.details.rows, &self.details.multipliers, name, "smooth constraint")
     }
 
-    /// The flat indices of the nonzero variables that are under a count, in order.
+    /// The flat indices of the nonzero variables that are under a count or have a gap, in order. A count of an
+    /// expression adds none: see [`nonzeros`](Self::nonzeros).
     pub fn support(&self) -> &[usize] {
         &self.details.support
+    }
+
+    /// The name and the value of all that is counted or has a gap, and is not zero: the support, and then expressions.
+    ///
+    /// ```
+    /// # use spo_core::prelude::*;
+    /// sparse_problem! { struct Model { param y[n]; var x[n]; minimize sumsq(x - y) + l0(diff(x)); } }
+    /// let solution = solve(&Model::new([1.0, 1.0, 5.0, 5.0])?)?;
+    /// let jumps = solution.nonzeros();
+    /// assert!(jumps.len() == 1 && jumps[0].0 == "diff(x)[1]" && (jumps[0].1 - 4.0).abs() < 1e-12);
+    /// # Ok::<(), spo_core::Error>(())
+    /// ```
+    pub fn nonzeros(&self) -> Vec<(String, f64)> {
+        let variables = self.support().iter().map(|&j| (self.name(j), self.x.get(j).copied().unwrap_or(f64::NAN)));
+        variables.chain(self.expressions.nonzeros.iter().cloned()).collect()
+    }
+
+    /// How many [`nonzeros`](Self::nonzeros) there are.
+    pub(crate) fn size(&self) -> usize {
+        self.support().len() + self.expressions.nonzeros.len()
     }
 
     /// The objective without its counts.
@@ -219,16 +251,23 @@ impl fmt::Display for Solution {
         if let Some((bound, gap)) = self.lower_bound.or(self.upper_bound).zip(self.gap()) {
             write!(f, ", bound {} (gap {:.3}%)", number(bound), 100.0 * gap)?;
         }
-        write!(f, ", {} nonzero under a count, {} steps", self.support().len(), self.iterations)?;
+        write!(f, ", {} nonzero under a count, {} steps", self.size(), self.iterations)?;
         let mut table = Table::new(&["variable", "value"], 1);
-        for (named, range) in self.details.variables.iter() {
-            let shown: Vec<usize> =
-                range.filter(|&j| self.x.get(j).is_some_and(|&x| x != 0.0 || named.shape.is_empty())).collect();
-            let most = if f.alternate() { usize::MAX } else { MOST_PRINTED };
-            shown.iter().take(most).for_each(|&j| table.row([self.name(j), number(self.x[j])]));
-            if shown.len() > most {
-                table.row([format!("… {} more of {}", shown.len() - most, named.name), String::new()]);
+        let most = if f.alternate() { usize::MAX } else { MOST_PRINTED };
+        let mut list = |what: &str, count: usize, entries: &mut dyn Iterator<Item = (String, f64)>| {
+            entries.take(most).for_each(|(name, value)| table.row([name, number(value)]));
+            if count > most {
+                table.row([format!("… {} more of {what}", count - most), String::new()]);
             }
+        };
+        list(
+            "the counted expressions",
+            self.expressions.nonzeros.len(),
+            &mut self.expressions.nonzeros.iter().cloned(),
+        );
+        for (named, range) in self.details.variables.iter() {
+            let shown = range.filter(|&j| self.x.get(j).is_some_and(|&x| x != 0.0 || named.shape.is_empty()));
+            list(&named.name, shown.clone().count(), &mut shown.map(|j| (self.name(j), self.x[j])));
         }
         write!(f, "\n{table}")?;
         self.warnings.iter().try_for_each(|warning| write!(f, "\nwarning: {warning}"))

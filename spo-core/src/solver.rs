@@ -7,11 +7,13 @@ use crate::methods::search::{Memory, Search};
 use crate::methods::{Start, bound, interruption};
 use crate::presolve::Presolved;
 use crate::problem::Problem;
+use crate::problem::lifting::smooth_form;
 use crate::progress::{self, Control, Observer, Progress, Watch};
 use crate::settings::{Effort, Method, NewtonSettings, require_nonnegative};
-use crate::solution::{Solution, Status};
+use crate::solution::{Solution, Status, read};
 use crate::verify::{self, Claim, Ending};
 use nalgebra::DVector;
+use std::borrow::Borrow;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -40,7 +42,8 @@ pub fn solve(problem: &dyn Problem) -> Result<Solution> {
 pub struct Solver {
     pub(crate) method: Method,
     pub(crate) effort: Effort,
-    pub(crate) start: Option<DVector<f64>>,
+    start: Option<DVector<f64>>,
+    named_starts: Vec<(String, Vec<f64>)>,
     pub(crate) seed: u64,
     time_limit: Option<Duration>,
     threads: Option<usize>,
@@ -83,6 +86,22 @@ impl Solver {
     /// The search never returns a worse point than a feasible start. Without counts, it finds the minimum near it.
     pub fn start(self, x: impl Into<DVector<f64>>) -> Self {
         Self { start: Some(x.into()), ..self }
+    }
+
+    /// Where one variable begins, by its declared name: its entries, those of a matrix column by column.
+    ///
+    /// The others begin at zero, or where [`start`](Self::start) puts them.
+    ///
+    /// ```
+    /// # use spo_core::prelude::*;
+    /// sparse_problem! { struct Model { var w[2], b; minimize sumsq(w * w - 1) + (b * b - 4)^2; } }
+    /// let solver = Solver::new().start_variable("w", [0.9, -1.2]).start_variable("b", [-3.0]);
+    /// assert!((solver.solve(&Model::new()?)?.x - DVector::from_vec(vec![1.0, -1.0, -2.0])).amax() < 1e-9);
+    /// # Ok::<(), spo_core::Error>(())
+    /// ```
+    pub fn start_variable(mut self, name: &str, values: impl IntoIterator<Item = impl Borrow<f64>>) -> Self {
+        self.named_starts.push((name.into(), values.into_iter().map(|value| *value.borrow()).collect()));
+        self
     }
 
     /// After this long, the solve returns the best feasible point so far. No limit by default.
@@ -149,8 +168,7 @@ impl Solver {
     /// apply to it, if it needs too much memory, or if a setting is not valid.
     pub fn solve(&self, problem: &dyn Problem) -> Result<Solution> {
         self.on_problem(problem, |restricted| {
-            let start =
-                self.checked_start(problem)?.map_or(Start::Afresh, |x| Start::Given(restricted.context.point_at(x)));
+            let start = self.given_start(restricted.context)?;
             self.run(restricted, start, Memory::default()).map(|solved| solved.0)
         })
     }
@@ -163,7 +181,12 @@ impl Solver {
     /// As for [`solve`](Self::solve) with a Newton driver.
     pub fn l1_start(&self, problem: &dyn Problem) -> Result<Solution> {
         self.on_problem(problem, |mut restricted| {
-            newton::require_priced_form(restricted.context.counts, "the ℓ1 start takes", "use `Solver::solve`")?;
+            newton::require_priced_form(
+                restricted.context.counts,
+                restricted.context.lift,
+                "the ℓ1 start takes",
+                "use `Solver::solve`",
+            )?;
             let point = newton::surrogate(&mut restricted)?;
             let status = interruption(restricted.context).unwrap_or(Status::Stalled);
             let claim = Claim::new(point, Ending::Stopped(status), restricted.steps);
@@ -178,8 +201,11 @@ impl Solver {
         work: impl FnOnce(Restricted<'_>) -> Result<T> + Send,
     ) -> Result<T> {
         self.session(|watch| {
+            let (problem, lift) = smooth_form(problem)?;
             let mut evaluator = problem.evaluator();
-            let context = Context::new(problem, &problem.structure().counts, watch, self.memory(), &mut *evaluator)?;
+            let mut context =
+                Context::new(problem, &problem.structure().counts, watch, self.memory(), &mut *evaluator)?;
+            context.lift = lift;
             work(Restricted::new(&context, &mut *evaluator))
         })
     }
@@ -188,9 +214,27 @@ impl Solver {
         self.memory_limit.unwrap_or_else(crate::memory::limit)
     }
 
-    pub(crate) fn checked_start(&self, problem: &dyn Problem) -> Result<Option<&[f64]>> {
-        let start = self.start.as_ref().map(|x| x.as_slice());
-        start.map_or(Ok(()), |x| problem.structure().check_point(x, "the start")).map(|()| start)
+    /// The user's start, if there is one.
+    pub(crate) fn given_start(&self, context: &Context<'_>) -> Result<Start> {
+        if self.start.is_none() && self.named_starts.is_empty() {
+            return Ok(Start::Afresh);
+        }
+        let declared = context.declared();
+        let mut x = self.start.as_ref().map_or_else(|| vec![0.0; declared.variable_count()], |x| x.as_slice().to_vec());
+        declared.check_point(&x, "the start")?;
+        for (name, values) in &self.named_starts {
+            let len = read::<DVector<f64>>(&declared.variables, &x, name, "variable")?.len();
+            if values.len() != len {
+                return Err(Error::Usage(format!(
+                    "the start of `{name}` has {} entries, but the variable has {len}",
+                    values.len()
+                )));
+            }
+            x[declared.variable_range(name).unwrap_or_default()].copy_from_slice(values);
+        }
+        declared.check_point(&x, "the start")?;
+        x.iter_mut().enumerate().for_each(|(j, value)| *value = declared.clamp(j, *value));
+        Ok(Start::Given(context.point_at(&context.lifted(&x))))
     }
 
     /// Checks the settings, and runs `work` on the chosen threads under one clock.
@@ -229,7 +273,9 @@ impl Solver {
             let mut search = Search::new(Restricted::new(&reduced, &mut *evaluator), self.effort, self.seed, memory);
             let found = search.run(start.clone().map(|point| presolved.reduce(&reduced, &point)));
             memory = search.into_parts().1;
-            match found.map(|claim| Claim { point: presolved.restore(context, &claim.point), ..claim }) {
+            match found
+                .map(|claim| Claim { point: presolved.restore(context, restricted.evaluator, &claim.point), ..claim })
+            {
                 Ok(claim) if verify::carries_over(context, restricted.evaluator, &claim) => {
                     return Ok((claim, restricted, memory));
                 }

@@ -4,13 +4,15 @@
 
 use crate::memory;
 use crate::select::{Knob, Path, PathPoint};
-use crate::solution::{Details, Solution, Status, Warning};
+use crate::solution::{Details, Expressions, Solution, Status, Warning};
 use nalgebra::DVector;
-use serde::de::Error as _;
+use serde::de::value::MapAccessDeserializer;
+use serde::de::{Error as _, MapAccess, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use std::borrow::Cow;
 
-const FORMAT: u32 = 1;
+/// Format 1 is the same, but for the `expressions` of a solution.
+const FORMAT: u32 = 2;
 
 /// It is the first field, so a later format is named as such before any of its fields can confuse the reader.
 #[derive(Serialize, Deserialize)]
@@ -21,10 +23,10 @@ impl TryFrom<u32> for Format {
     type Error = String;
 
     fn try_from(format: u32) -> Result<Self, String> {
-        if format == FORMAT {
+        if (1..=FORMAT).contains(&format) {
             Ok(Self(format))
         } else {
-            Err(format!("this is format {format}, but this version of spo reads format {FORMAT}"))
+            Err(format!("this is format {format}, but this version of spo reads formats 1 to {FORMAT}"))
         }
     }
 }
@@ -41,6 +43,55 @@ struct StoredSolution<'s> {
     nonzeros: Vec<(usize, f64)>,
     warnings: Cow<'s, [Warning]>,
     details: Cow<'s, Details>,
+    #[serde(default)]
+    expressions: Cow<'s, Expressions>,
+}
+
+const FIELDS: &[&str] = &[
+    "format",
+    "status",
+    "objective",
+    "lower_bound",
+    "upper_bound",
+    "iterations",
+    "nonzeros",
+    "warnings",
+    "details",
+    "expressions",
+];
+
+/// Where fields have no names, as in a binary format, only the format's number says how many follow.
+struct AnyFormat;
+
+impl<'de> Visitor<'de> for AnyFormat {
+    type Value = StoredSolution<'static>;
+
+    fn expecting(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("a stored solution")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, map: A) -> Result<Self::Value, A::Error> {
+        StoredSolution::deserialize(MapAccessDeserializer::new(map))
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut fields: A) -> Result<Self::Value, A::Error> {
+        fn next<'de, T: Deserialize<'de>, A: SeqAccess<'de>>(fields: &mut A) -> Result<T, A::Error> {
+            fields.next_element()?.ok_or_else(|| A::Error::custom("the stored solution ends early"))
+        }
+        let format: Format = next(&mut fields)?;
+        Ok(StoredSolution {
+            status: next(&mut fields)?,
+            objective: next(&mut fields)?,
+            lower_bound: next(&mut fields)?,
+            upper_bound: next(&mut fields)?,
+            iterations: next(&mut fields)?,
+            nonzeros: next(&mut fields)?,
+            warnings: next(&mut fields)?,
+            details: next(&mut fields)?,
+            expressions: if format.0 == 1 { Cow::default() } else { next(&mut fields)? },
+            format,
+        })
+    }
 }
 
 impl Serialize for Solution {
@@ -58,6 +109,7 @@ impl Serialize for Solution {
             nonzeros,
             warnings,
             details,
+            expressions: Cow::Borrowed(&self.expressions),
         }
         .serialize(serializer)
     }
@@ -66,8 +118,17 @@ impl Serialize for Solution {
 impl<'de> Deserialize<'de> for Solution {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let StoredSolution {
-            status, objective, lower_bound, upper_bound, iterations, nonzeros, warnings, details, ..
-        } = StoredSolution::deserialize(deserializer)?;
+            status,
+            objective,
+            lower_bound,
+            upper_bound,
+            iterations,
+            nonzeros,
+            warnings,
+            details,
+            expressions,
+            ..
+        } = deserializer.deserialize_struct("StoredSolution", FIELDS, AnyFormat)?;
         let [n, m] =
             [&details.variables, &details.rows].map(|layout| layout.iter().last().map_or(0, |(_, range)| range.end));
         memory::require(8.0 * n as f64, memory::limit(), || format!("a stored solution of {n} variables"))
@@ -93,6 +154,7 @@ impl<'de> Deserialize<'de> for Solution {
             upper_bound,
             warnings: warnings.into_owned(),
             details: details.into_owned(),
+            expressions: expressions.into_owned(),
         })
     }
 }

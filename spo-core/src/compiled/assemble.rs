@@ -4,8 +4,7 @@
 //! the rows of one matrix become one block that borrows that matrix, and everything else becomes small owned blocks.
 
 use super::block::{Affine, Block, Origin, Pull, Rows, Scratch};
-use super::builder::Source;
-use super::data::Strip;
+use super::builder::{Source, Strip};
 use crate::numeric::dense::Panel;
 use crate::numeric::matrix::{Matrix, View};
 use crate::numeric::sparse::{Scatter, SparseColumns};
@@ -13,7 +12,7 @@ use nalgebra::DMatrix;
 use rustc_hash::FxHashMap;
 
 /// `(row of the map, entry of the source, factor)`.
-type Entry = (u32, u32, f64);
+pub(super) type Entry = (u32, u32, f64);
 /// `(row of the matrix, row of the map, factor)`.
 type Line = (u32, u32, f64);
 
@@ -183,13 +182,18 @@ impl Draft {
             }
         }
         for (source, entries) in self.entries.into_iter().filter(|(_, entries)| !entries.is_empty()) {
-            let (low, high) = entries.iter().fold((u32::MAX, 0), |(low, high), e| (low.min(e.1), high.max(e.1)));
-            let (origin, first) = locate(source, low as usize);
-            let matrix = owned(height, (high - low) as usize + 1, low, &entries);
-            let (columns, rows) = (0..matrix.ncols(), Rows::Run { start: 0, scale: 1.0 });
-            blocks.push(Block { matrix, columns, origin, first, stride: 1, rows });
+            blocks.push(Block::of_entries(height, &entries, |low| locate(source, low)));
         }
         Affine { offset: self.offset, blocks }
+    }
+}
+
+impl Block {
+    /// A block that owns some entries, of which there must be any. `locate` gives the origin of the lowest column.
+    pub fn of_entries(height: usize, entries: &[Entry], locate: impl FnOnce(usize) -> (Origin, usize)) -> Self {
+        let (low, high) = entries.iter().fold((u32::MAX, 0), |(low, high), e| (low.min(e.1), high.max(e.1)));
+        let ((origin, first), matrix) = (locate(low as usize), owned(height, (high - low) as usize + 1, low, entries));
+        Self { columns: 0..matrix.ncols(), matrix, origin, first, stride: 1, rows: Rows::Run { start: 0, scale: 1.0 } }
     }
 }
 

@@ -1,9 +1,9 @@
-//! A built model: its functions as affine maps and kernels, and what follows from their shapes.
+//! A built model: its functions as affine maps and kernels.
 
-use super::block::{Affine, Block, Origin, Rows};
+use super::block::{Affine, Block, Origin};
 use super::kernel::Kernel;
 use super::shape::Shape;
-use crate::problem::{Curvature, Structure};
+use crate::problem::Structure;
 use std::ops::Range;
 use std::sync::OnceLock;
 
@@ -21,13 +21,80 @@ pub enum Role {
     Sum,
     /// The largest of its pieces, as a shift of exponents.
     Peak,
+    /// A sum in which each row also has the one before, among those made for the same indices.
+    Running,
+    /// The same for a peak.
+    RunningPeak,
+    /// The largest of its pieces, as a corner.
+    Largest,
+    /// The root of its one piece, which is a sum of squares.
+    Norm,
+    /// The logarithm of a determinant. Its pieces are the matrix column by column, and the weights of outer products.
+    LogDet,
+    /// Affine expressions under a count or with a gap.
+    Counted,
+}
+
+impl Role {
+    /// Whether it only shifts exponents, so that its derivative counts as zero.
+    pub(super) fn is_peak(self) -> bool {
+        matches!(self, Self::Peak | Self::RunningPeak)
+    }
+
+    pub(super) fn is_running(self) -> bool {
+        matches!(self, Self::Running | Self::RunningPeak)
+    }
+
+    /// Whether the derivatives by its pieces are not those of their kernel.
+    pub(super) fn overrides_kernels(self) -> bool {
+        matches!(self, Self::Largest | Self::LogDet)
+    }
+}
+
+/// How the rows and pieces of a node hang together.
+#[derive(Clone, Default)]
+pub(super) struct Arrangement {
+    /// The rows at which a running sum or peak starts afresh.
+    pub starts: Vec<usize>,
+    /// For each row of a shifted running sum, its peak's node and row.
+    pub shifts: Vec<(usize, usize)>,
+    /// For each row of a determinant, its matrix.
+    pub matrices: Vec<Determinant>,
+}
+
+/// A matrix as a weighted sum: first of a unit entry for each place, and then of outer products.
+#[derive(Clone)]
+pub(super) struct Determinant {
+    /// The first of the pieces, which are those weights.
+    pub first: usize,
+    pub size: usize,
+    /// Those of the outer products, one after another.
+    pub vectors: Vec<f64>,
+}
+
+impl Determinant {
+    pub fn pieces(&self) -> Range<usize> {
+        self.first..self.first + self.size * self.size + self.vectors.len() / self.size.max(1)
+    }
 }
 
 /// A vector function: an affine map, plus kernels that add into its rows.
 pub(super) struct Function {
     pub role: Role,
+    /// The user's words for it.
+    pub text: String,
     pub affine: Affine,
     pub terms: Range<usize>,
+    pub arrangement: Arrangement,
+}
+
+impl Function {
+    /// Whether each row has a piece in one of `terms`.
+    pub fn is_covered_by<'t>(&self, terms: impl Iterator<Item = &'t Term>) -> bool {
+        let mut is_covered = vec![false; self.affine.height()];
+        terms.flat_map(|term| &term.targets).for_each(|&target| is_covered[target as usize] = true);
+        !is_covered.contains(&false)
+    }
 }
 
 /// A kernel, used once for each row of its inputs.
@@ -50,7 +117,7 @@ pub(super) struct Term {
 
 impl Term {
     pub fn new(
-        function: usize,
+        (function, role): (usize, Role),
         kernel: Kernel,
         inputs: Vec<Affine>,
         constants: Vec<f64>,
@@ -67,7 +134,9 @@ impl Term {
         };
         let is_flat = is_direct && !inputs.iter().flat_map(Affine::on_variables).any(is_partial);
         let is_sparse = |block: &Block| block.origin == Origin::Variables && block.matrix.as_sparse().is_some();
-        let is_local = targets.len() == 1 && inputs.iter().flat_map(|input| &input.blocks).all(is_sparse);
+        let is_local = !role.overrides_kernels()
+            && targets.len() == 1
+            && inputs.iter().flat_map(|input| &input.blocks).all(is_sparse);
         let twin = |input: &Affine| {
             let mut whole = earlier.iter().enumerate().filter(|(_, term)| !term.is_local);
             whole.find_map(|(t, term)| Some((t, term.inputs.iter().position(|other| other.same(input))?)))
@@ -96,104 +165,22 @@ pub(super) struct Assembly {
     pub constraints: Vec<(usize, Range<usize>)>,
     /// The functions through which derivatives pass.
     pub nodes: Vec<usize>,
-    shapes: OnceLock<Vec<Shape>>,
+    pub shapes: OnceLock<Vec<Shape>>,
 }
 
 impl Assembly {
     pub fn new(structure: Structure, functions: Vec<Function>, terms: Vec<Term>) -> Self {
-        let with_role = |role| (0..functions.len()).filter(|&f| functions[f].role == role).collect::<Vec<_>>();
-        let constraints =
-            with_role(Role::Constraint).into_iter().zip(structure.rows.iter().map(|named| named.1)).collect();
-        let (objective, nodes) = (with_role(Role::Objective)[0], with_role(Role::Sum));
+        let with =
+            |pick: fn(&Function) -> bool| (0..functions.len()).filter(|&f| pick(&functions[f])).collect::<Vec<_>>();
+        let place = |next: &mut usize, f: usize| {
+            Some((f, std::mem::replace(next, *next + functions[f].affine.height())..*next))
+        };
+        let constraints = with(|function| function.role == Role::Constraint).into_iter().scan(0, place).collect();
+        let objective = with(|function| function.role == Role::Objective)[0];
+        let nodes = with(|function| {
+            use Role::*;
+            matches!(function.role, Sum | Running | Largest | Norm | LogDet) && function.affine.height() > 0
+        });
         Self { structure, functions, terms, objective, constraints, nodes, shapes: OnceLock::new() }
     }
-
-    pub fn curvature(&self, function: usize) -> Curvature {
-        self.shapes()[function].curvature
-    }
-
-    /// For each function, what holds for all of its rows.
-    fn shapes(&self) -> &[Shape] {
-        self.shapes.get_or_init(|| {
-            let mut shapes = Vec::new();
-            for function in &self.functions {
-                let terms = self.terms[function.terms.clone()].iter().map(|term| self.term_shape(term, &shapes));
-                let total = terms.fold(self.affine_shape(&function.affine, &shapes), Shape::plus);
-                shapes.push(if function.role == Role::Peak { Shape::between(-1.0, 1.0) } else { total });
-            }
-            shapes
-        })
-    }
-
-    fn term_shape(&self, term: &Term, nodes: &[Shape]) -> Shape {
-        let inputs: Vec<Shape> = term.inputs.iter().map(|input| self.affine_shape(input, nodes)).collect();
-        // Labels such as ±1 repeat, so remembering two rows saves nearly all of the work.
-        let (mut shape, mut recent) = (Shape::number(0.0), [&[][..]; 2]);
-        for constants in term.constants.chunks(term.kernel.constants) {
-            if !recent.contains(&constants) {
-                recent = [constants, recent[0]];
-                shape = shape.plus(term.kernel.shape(&inputs, constants));
-            }
-        }
-        shape
-    }
-
-    fn affine_shape(&self, affine: &Affine, nodes: &[Shape]) -> Shape {
-        affine.blocks.iter().fold(signs(affine.offset.iter().copied()), |shape, block| {
-            let origin = match block.origin {
-                Origin::Node(node) | Origin::Peak(node) => nodes[node],
-                Origin::Variables => {
-                    let mut lower =
-                        self.structure.lower[block.first..].iter().step_by(block.stride).take(block.columns.len());
-                    Shape::with(Curvature::AFFINE, lower.all(|&bound| bound >= 0.0))
-                }
-            };
-            if origin == Shape::with(Curvature::AFFINE, false) {
-                return shape.plus(origin);
-            }
-            let scales = match &block.rows {
-                Rows::Run { scale, .. } => Shape::number(*scale),
-                Rows::Mapped { to, .. } => signs(to.iter().map(|line| line.1)),
-            };
-            shape.plus(signs(block.matrix.values().iter().copied()).times(scales).times(origin))
-        })
-    }
-
-    /// Collects the convex quadratic terms of the objective whose every row reads one variable.
-    pub fn ridge(&self, out: &mut [f64]) {
-        out.fill(0.0);
-        if !self.curvature(self.objective).is_convex() {
-            return;
-        }
-        for term in &self.terms[self.functions[self.objective].terms.clone()] {
-            let [input] = &term.inputs[..] else { continue };
-            let [block] = &input.blocks[..] else { continue };
-            let is_small = block.origin == Origin::Variables && block.matrix.values().len() <= term.height();
-            if !is_small || !self.term_shape(term, self.shapes()).curvature.is_quadratic() {
-                continue;
-            }
-            let mut outputs = vec![0.0; 3 * term.height()];
-            term.kernel.run(&input.offset, &term.constants, &mut outputs);
-            let (mut readers, mut found) = (vec![0; term.height()], Vec::new());
-            for j in (block.first..).step_by(block.stride).take(block.columns.len()) {
-                block.for_each(j, |row, value| {
-                    readers[row] += 1;
-                    found.push((row, j, value * value * outputs[2 * term.height() + row]));
-                });
-            }
-            found.into_iter().filter(|entry| readers[entry.0] == 1).for_each(|(_, j, weight)| out[j] += weight);
-        }
-    }
-}
-
-/// The shape of a constant that may be any of `values`.
-fn signs(values: impl Iterator<Item = f64>) -> Shape {
-    let (mut low, mut high) = (0.0f64, 0.0f64);
-    for value in values {
-        (low, high) = (low.min(value), high.max(value));
-        if low < 0.0 && high > 0.0 {
-            break;
-        }
-    }
-    Shape::between(low, high)
 }

@@ -12,6 +12,7 @@ const MOST_TRANSPOSED: usize = 1 << 22;
 const STRIP: usize = 16;
 
 /// z = offset + Σ blocks.
+#[derive(Clone, Default)]
 pub(super) struct Affine {
     pub offset: Vec<f64>,
     pub blocks: Vec<Block>,
@@ -56,7 +57,7 @@ pub(super) enum Origin {
 }
 
 /// Where the rows of a block's matrix go in its map.
-#[derive(PartialEq)]
+#[derive(Clone, PartialEq)]
 pub(super) enum Rows {
     /// All of them, in order, with one factor.
     Run { start: usize, scale: f64 },
@@ -65,6 +66,7 @@ pub(super) enum Rows {
 }
 
 /// Some columns of a matrix, times the entries `first`, `first + stride`, … of an origin.
+#[derive(Clone)]
 pub(super) struct Block {
     pub matrix: Matrix,
     pub columns: Range<usize>,

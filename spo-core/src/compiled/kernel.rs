@@ -2,6 +2,7 @@
 
 use super::shape::Shape;
 use crate::numeric::math::scaled;
+use std::sync::Arc;
 
 /// Rows computed between two copies to the outputs.
 #[cfg(any(not(debug_assertions), test))]
@@ -15,14 +16,15 @@ type Classify = dyn Fn(&[Shape], &[f64]) -> Shape + Send + Sync;
 /// A weighted function φ(z; c) of a few inputs and constants.
 ///
 /// Its outputs are the value, each first derivative, and the second derivatives of the pairs k ≤ l by rising l.
+#[derive(Clone)]
 pub struct Kernel {
     pub(super) inputs: usize,
     /// Per row, the weight included.
     pub(super) constants: usize,
     /// Whether φ is the square of a nonlinear residual.
     pub(super) is_square: bool,
-    run: Box<Run>,
-    classify: Box<Classify>,
+    run: Arc<Run>,
+    classify: Arc<Classify>,
 }
 
 impl Kernel {
@@ -49,12 +51,27 @@ impl Kernel {
             let unweighted = shape(array(inputs), array(constants));
             Shape::number(constants[0]).times(unweighted)
         };
-        Self { inputs: K, constants: C, is_square, run: Box::new(run), classify: Box::new(classify) }
+        Self { inputs: K, constants: C, is_square, run: Arc::new(run), classify: Arc::new(classify) }
     }
 
     /// Passes its input through.
     pub(super) fn identity() -> Self {
         Self::new(false, |[z], [_]| [z, 1.0, 0.0], |[z], _| z)
+    }
+
+    /// The norm of a vector from its sum of squares. At zero, the subgradient zero stands for its derivative.
+    pub(super) fn root() -> Self {
+        Self::new(false, |[squares], [_]| root(squares), |[squares], _| squares.norm())
+    }
+
+    /// The same as the least of (s/t + t)/2 over its second input t, a function that is smooth and convex for t > 0.
+    /// Where t is zero, it is the norm itself.
+    pub(super) fn norm() -> Self {
+        let outputs = |[s, t]: [f64; 2], [_]: [f64; 1]| match root(s) {
+            [norm, slope, bend] if t == 0.0 => [norm, slope, 0.0, bend, 0.0, 0.0],
+            _ => [0.5 * (s / t + t), 0.5 / t, 0.5 - 0.5 * s / t / t, 0.0, -0.5 / t / t, s / t / t / t],
+        };
+        Self::new(false, outputs, |[squares, _], _| squares.norm())
     }
 
     pub(super) fn outputs(&self) -> usize {
@@ -74,6 +91,11 @@ impl Kernel {
     pub(super) fn shape(&self, inputs: &[Shape], constants: &[f64]) -> Shape {
         (self.classify)(inputs, constants)
     }
+}
+
+fn root(squares: f64) -> [f64; 3] {
+    let norm = squares.sqrt();
+    if norm == 0.0 { [0.0; 3] } else { [norm, 0.5 / norm, -0.25 / norm / squares] }
 }
 
 fn array<T: Copy, const N: usize>(values: &[T]) -> [T; N] {

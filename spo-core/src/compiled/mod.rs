@@ -5,27 +5,28 @@
 //! [`Assembly`], whose evaluator forms Aᵀφ′ and Aᵀ diag(φ″) A from the user's own matrices.
 //!
 //! A sum inside a nonlinear function, or one that many rows share, is a function of its own: a *node*. Other maps
-//! read its rows as they read variables.
+//! read its rows as they read variables. So are corners, running sums and determinants. An assembly with corners or
+//! counted expressions is evaluated as it is written, and solved through a second, smooth one: see `lift`.
 
 mod assemble;
 mod assembly;
 mod block;
 mod builder;
-mod data;
+mod curvature;
 mod evaluate;
 mod kernel;
+mod lift;
 mod param;
 mod shape;
 
 pub use assembly::Role;
-pub use builder::{Builder, Product};
-pub use data::Strip;
+pub use builder::{Builder, Product, Strip};
 pub use kernel::Kernel;
 pub use param::{IntoIndexMatrix, IntoVector, Param};
 pub use shape::{Law, Shape};
 
 use crate::error::Result;
-use crate::problem::{Curvature, Evaluator, Structure};
+use crate::problem::{Curvature, Evaluator, Lifting, Structure};
 use assembly::Assembly;
 use std::fmt;
 use std::sync::Arc;
@@ -39,6 +40,7 @@ pub struct Model {
     params: Vec<Param>,
     describe: Describe,
     assembly: Arc<Assembly>,
+    lifting: Option<Arc<Lifting>>,
 }
 
 impl Model {
@@ -47,8 +49,9 @@ impl Model {
         params.iter().try_for_each(Param::check)?;
         let mut builder = Builder::new(&params);
         describe(&mut builder)?;
-        let assembly = Arc::new(builder.finish()?);
-        Ok(Self { params, describe, assembly })
+        let (written, switches) = builder.finish()?;
+        let (assembly, lifting) = lift::complete(written, switches)?;
+        Ok(Self { params, describe, assembly, lifting: lifting.map(Arc::new) })
     }
 
     /// Replaces one param. On an error the model stays as it was.
@@ -66,13 +69,17 @@ impl Model {
 
     /// See [`Problem::objective_curvature`](crate::Problem::objective_curvature).
     pub fn objective_curvature(&self) -> Curvature {
-        self.assembly.curvature(self.assembly.objective).times(self.structure().sign())
+        self.assembly.objective_curvature()
     }
 
     /// See [`Problem::constraint_curvature`](crate::Problem::constraint_curvature).
     pub fn constraint_curvature(&self, row: usize) -> Curvature {
-        let found = self.assembly.constraints.iter().find(|(_, rows)| rows.contains(&row));
-        found.map_or(Curvature::UNKNOWN, |&(function, _)| self.assembly.curvature(function))
+        self.assembly.constraint_curvature(row)
+    }
+
+    /// See [`Problem::lifting`](crate::Problem::lifting).
+    pub fn lifting(&self) -> Option<&Lifting> {
+        self.lifting.as_deref()
     }
 
     /// See [`Problem::ridge`](crate::Problem::ridge).

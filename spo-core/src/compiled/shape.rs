@@ -29,18 +29,20 @@ const EXP: &[Law] = &[Law::Convex, Law::Rising, Law::Nonnegative, Law::Exponenti
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Shape {
     pub(super) curvature: Curvature,
-    nonnegative: bool,
+    pub(super) nonnegative: bool,
     nonpositive: bool,
     /// Whether its logarithm is convex, as for a sum of exponentials.
     log_convex: bool,
     number: Option<f64>,
+    /// Whether it may rise, and whether it may fall, as one marked input rises.
+    pub(super) trend: [bool; 2],
 }
 
 impl Shape {
     const UNKNOWN: Self = Self::with(Curvature::UNKNOWN, false);
 
     pub(super) const fn with(curvature: Curvature, nonnegative: bool) -> Self {
-        Self { curvature, nonnegative, nonpositive: false, log_convex: false, number: None }
+        Self { curvature, nonnegative, nonpositive: false, log_convex: false, number: None, trend: [false; 2] }
     }
 
     /// A known constant.
@@ -62,7 +64,17 @@ impl Shape {
             nonpositive: self.nonpositive & other.nonpositive,
             log_convex: self.log_convex & other.log_convex,
             number: None,
+            trend: either(self.trend, other.trend),
         }
+    }
+
+    /// The trend of this times a factor that has the signs of `factor`.
+    fn trend_times(self, factor: Self) -> [bool; 2] {
+        let [rises, falls] = self.trend;
+        either(
+            [rises, falls].map(|moves| moves && !factor.nonpositive),
+            [falls, rises].map(|moves| moves && !factor.nonnegative),
+        )
     }
 
     /// A product.
@@ -84,6 +96,7 @@ impl Shape {
             nonpositive: self.nonnegative & other.nonpositive || self.nonpositive & other.nonnegative,
             log_convex,
             number: self.number.zip(other.number).map(|(a, b)| a * b),
+            trend: either(self.trend_times(other), other.trend_times(self)),
         }
     }
 
@@ -100,7 +113,9 @@ impl Shape {
             return self
                 .number
                 .filter(|&base| base > 0.0)
-                .map_or(Self::UNKNOWN, |b| Self::number(b.ln()).times(exponent).apply(EXP));
+                .map_or(Self { trend: self.plus(exponent).trend_times(Self::UNKNOWN), ..Self::UNKNOWN }, |b| {
+                    Self::number(b.ln()).times(exponent).apply(EXP)
+                });
         };
         if p == 0.0 || p == 1.0 {
             return if p == 0.0 { Self::number(1.0) } else { self };
@@ -115,7 +130,13 @@ impl Shape {
             _ => positive && base.is_affine() || self.nonnegative && base.convex,
         };
         let degree = if p == 2.0 { (2 * base.degree).min(3) } else { 3 };
-        self.through(Curvature { degree, convex, concave: 0.0 < p && p < 1.0 && base.concave }, even || positive)
+        let slope = match p {
+            ..0.0 if positive => Self::number(-1.0),
+            ..0.0 => Self::UNKNOWN,
+            _ if even => self,
+            _ => Self::number(1.0),
+        };
+        self.through(Curvature { degree, convex, concave: 0.0 < p && p < 1.0 && base.concave }, even || positive, slope)
     }
 
     /// Whether an even convex function of this is convex.
@@ -124,9 +145,20 @@ impl Shape {
         base.is_affine() || base.convex && self.nonnegative || base.concave && self.nonpositive
     }
 
-    /// A function of this with the given curvature. A function of a constant is constant.
-    fn through(self, curvature: Curvature, nonnegative: bool) -> Self {
-        Self::with(if self.curvature.is_constant() { Curvature::CONSTANT } else { curvature }, nonnegative)
+    /// A function of this with the given curvature, and a derivative of that shape. A function of a constant is constant.
+    fn through(self, curvature: Curvature, nonnegative: bool, slope: Self) -> Self {
+        let curvature = if self.curvature.is_constant() { Curvature::CONSTANT } else { curvature };
+        Self { trend: self.trend_times(slope), ..Self::with(curvature, nonnegative) }
+    }
+
+    /// The root of a sum of squares, which is convex if every square is.
+    pub(super) fn norm(self) -> Self {
+        self.corner(true)
+    }
+
+    /// The largest of pieces whose sum has this shape.
+    pub(super) fn corner(self, nonnegative: bool) -> Self {
+        self.through(Curvature { convex: self.curvature.convex, ..Curvature::UNKNOWN }, nonnegative, Self::number(1.0))
     }
 
     /// A function of this, which obeys `laws`.
@@ -137,6 +169,18 @@ impl Shape {
         let convex = has(Law::Convex) && (keeps(input.convex) || has(Law::Even) && self.is_bowl_input())
             || has(Law::Logarithm) && self.log_convex;
         let curvature = Curvature { degree: 3, convex, concave: has(Law::Concave) && keeps(input.concave) };
-        Self { log_convex: has(Law::Exponential) && input.convex, ..self.through(curvature, has(Law::Nonnegative)) }
+        let slope = match () {
+            () if has(Law::Rising) => Self::number(1.0),
+            () if has(Law::Even) => self,
+            () => Self::UNKNOWN,
+        };
+        Self {
+            log_convex: has(Law::Exponential) && input.convex,
+            ..self.through(curvature, has(Law::Nonnegative), slope)
+        }
     }
+}
+
+pub(super) fn either(a: [bool; 2], b: [bool; 2]) -> [bool; 2] {
+    [a[0] | b[0], a[1] | b[1]]
 }

@@ -6,9 +6,11 @@ use crate::memory;
 use crate::numeric::sparse::SparseColumns;
 use crate::numeric::{excess, scaling};
 use crate::problem::counts::Counts;
+use crate::problem::lifting::Lift;
 use crate::problem::structure::BYTES_PER_VARIABLE;
 use crate::problem::{Curvature, Evaluator, Problem, Structure};
 use crate::progress::Watch;
+use nalgebra::DVector;
 
 /// Multiply-adds between two looks at the clock: some hundredths of a second.
 const WORK_PER_LOOK: f64 = 5e7;
@@ -20,6 +22,8 @@ const MOST_KEPT_ENTRIES: usize = 1 << 23;
 pub(crate) struct Context<'a> {
     pub problem: &'a dyn Problem,
     pub structure: &'a Structure,
+    /// The way back to the user's model, if the problem is its lifting.
+    pub lift: Option<&'a dyn Lift>,
     /// The model's own counts, or those of a point on a path.
     pub counts: &'a Counts,
     pub watch: &'a Watch,
@@ -76,6 +80,7 @@ impl<'a> Context<'a> {
         let mut context = Self {
             problem,
             structure,
+            lift: None,
             counts,
             watch,
             memory_limit,
@@ -200,7 +205,33 @@ impl<'a> Context<'a> {
 
     /// Whether the variables that cannot be zero exceed a limit by themselves.
     pub fn exceeds_limits_always(&self) -> bool {
-        !self.counts.charge(self.always.iter().copied()).is_admitted()
+        let (counts, forced) = (self.counts, self.counts.groups_on(self.always.iter().copied()));
+        let (mut usage, others) = (counts.charge(self.always.iter().copied()), counts.weights.triplets());
+        let relief = others.filter(|&(_, group, weight)| weight < 0.0 && forced.binary_search(&group).is_err());
+        usage.weigh(counts, relief.map(|(limit, _, weight)| (limit, weight)), 1.0);
+        !usage.is_admitted()
+    }
+
+    /// The structure of the user's own model.
+    pub fn declared(&self) -> &'a Structure {
+        self.lift.map_or(self.structure, |lift| lift.declared())
+    }
+
+    /// A point of the user's model as a flat one of the problem.
+    pub fn lifted(&self, x: &[f64]) -> Vec<f64> {
+        self.lift.map_or_else(|| x.to_vec(), |lift| lift.lift(x))
+    }
+
+    /// A point as the user's model has it.
+    pub fn projected(&self, point: &Point) -> DVector<f64> {
+        let x = point.dense(self.structure.variable_count());
+        if let Some(lift) = self.lift { lift.project(x.as_slice()).into() } else { x }
+    }
+
+    /// Whether every variable has just one value beside zero, so that a support is a point.
+    pub fn is_discrete(&self) -> bool {
+        let is_pinned = |&j: &usize| matches!(self.structure.nonzero_bounds(j), [lower, upper] if lower == upper);
+        !self.counts.gaps.is_empty() && self.always.iter().chain(&self.optional).all(is_pinned)
     }
 
     /// Every variable that is not fixed at zero.
@@ -222,10 +253,10 @@ impl<'a> Context<'a> {
         point
     }
 
-    /// A flat point moved within the bounds, on the support of its nonzeros.
+    /// A flat point moved within the bounds and out of the gaps, on the support of its nonzeros.
     pub fn point_at(&self, x: &[f64]) -> Point {
         let mut point = self.full_origin();
-        point.values.iter_mut().zip(&point.variables).for_each(|(value, &j)| *value = self.structure.clamp(j, x[j]));
+        point.values.iter_mut().zip(&point.variables).for_each(|(value, &j)| *value = self.structure.nearest(j, x[j]));
         self.drop_zeros(&mut point);
         point
     }
@@ -264,18 +295,30 @@ impl<'a> Context<'a> {
 
     /// What the elastic rows add to the objective at these values.
     pub fn corner_cost(&self, rows: &[f64]) -> f64 {
+        rows.iter()
+            .enumerate()
+            .take(self.structure.row_slopes.len())
+            .map(|(i, &value)| self.corner_cost_of(i, value))
+            .sum()
+    }
+
+    #[inline]
+    pub fn corner_cost_of(&self, row: usize, value: f64) -> f64 {
         let structure = self.structure;
-        let bounds = structure.row_lower.iter().zip(&structure.row_upper);
-        let cost = |((slopes, (&lower, &upper)), &value): ((&[f64; 2], (&f64, &f64)), &f64)| {
+        structure.row_slopes.get(row).map_or(0.0, |slopes| {
             let [below, above] = slopes.map(|slope| if slope.is_finite() { slope } else { 0.0 });
-            below * (lower - value).max(0.0) + above * (value - upper).max(0.0)
-        };
-        structure.row_slopes.iter().zip(bounds).zip(rows).map(cost).sum()
+            below * (structure.row_lower[row] - value).max(0.0) + above * (value - structure.row_upper[row]).max(0.0)
+        })
     }
 
     /// Half the sum of the weighted squared violations.
     pub fn violation(&self, rows: &[f64]) -> f64 {
-        rows.iter().enumerate().map(|(i, &value)| 0.5 * (self.row_weights[i] * self.excess(i, value)).powi(2)).sum()
+        rows.iter().enumerate().map(|(i, &value)| self.violation_of(i, value)).sum()
+    }
+
+    #[inline]
+    pub fn violation_of(&self, row: usize, value: f64) -> f64 {
+        0.5 * (self.row_weights[row] * self.excess(row, value)).powi(2)
     }
 
     pub fn is_convex(&self) -> bool {

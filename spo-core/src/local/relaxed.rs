@@ -6,6 +6,7 @@
 use super::{Exit, Point, Request, Restricted};
 use crate::error::Result;
 use crate::numeric::{assign, refill};
+use crate::problem::Structure;
 use std::cmp::Ordering;
 
 /// A slope must beat its kink by this share, or rounding would keep proposing a variable that then stays at zero.
@@ -52,6 +53,10 @@ impl Envelope {
 pub(crate) struct Relaxation {
     /// For each variable, the terms below and above zero.
     pub envelopes: Vec<[Envelope; 2]>,
+    /// For each variable, whether it is held out of its gap. All others may lie inside theirs. Empty if none is.
+    pub is_forced: Vec<bool>,
+    /// What each row is charged, whatever the point. Empty for nothing.
+    pub fees: Vec<f64>,
     /// Whether any envelope has a ridge.
     pub is_curved: bool,
     /// The Lagrangian's gradient, without the envelopes, on the candidates of the last solve.
@@ -67,7 +72,12 @@ impl Relaxation {
     }
 
     /// Keeps a variable with a kink on its side of zero.
-    pub(super) fn narrow(&self, j: usize, [lower, upper]: [f64; 2]) -> [f64; 2] {
+    pub(super) fn bounds(&self, structure: &Structure, j: usize) -> [f64; 2] {
+        let [lower, upper] = if self.is_forced.get(j) == Some(&true) {
+            structure.nonzero_bounds(j)
+        } else {
+            [structure.lower[j], structure.upper[j]]
+        };
         match (self.has_kink(j), self.is_positive[j]) {
             (false, _) => [lower, upper],
             (true, true) => [lower.max(0.0), upper],

@@ -109,6 +109,24 @@ pub fn square(x: f64) -> f64 {
     x * x
 }
 
+/// The positive part.
+#[inline(always)]
+pub fn ramp(x: f64) -> f64 {
+    if x < 0.0 { 0.0 } else { x }
+}
+
+/// The derivative of [`ramp`].
+#[inline(always)]
+pub fn ramp_slope(x: f64) -> f64 {
+    if x > 0.0 { 1.0 } else { 0.0 }
+}
+
+/// The square of [`ramp`].
+#[inline(always)]
+pub fn ramp_square(x: f64) -> f64 {
+    square(ramp(x))
+}
+
 /// x ln x, which tends to 0 at 0.
 #[inline(always)]
 pub fn entropy(x: f64) -> f64 {

@@ -48,6 +48,10 @@ pub(crate) fn max_abs(values: &[f64]) -> f64 {
     values.iter().fold(0.0, |largest, v| largest.max(v.abs()))
 }
 
+pub(crate) fn clamp(value: f64, [lower, upper]: [f64; 2]) -> f64 {
+    value.clamp(lower, upper)
+}
+
 /// Signed distance of `value` beyond `[lower, upper]`. NaN stays NaN.
 pub(crate) fn excess(value: f64, lower: f64, upper: f64) -> f64 {
     value - value.clamp(lower, upper)

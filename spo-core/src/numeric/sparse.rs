@@ -72,6 +72,15 @@ impl SparseColumns {
         });
     }
 
+    /// Adds up repeated positions, and leaves out those that cancel.
+    pub(crate) fn merge_repeats(&mut self) {
+        if (0..self.width()).any(|k| self.column(k).len() > 1) {
+            let (offsets, rows, values) = self.compress();
+            self.clear();
+            offsets.windows(2).for_each(|ends| self.push((ends[0]..ends[1]).map(|k| (rows[k], values[k]))));
+        }
+    }
+
     /// The matrix with this many rows. Repeated positions add up.
     pub(crate) fn into_matrix(mut self, height: usize) -> nalgebra_sparse::CscMatrix<f64> {
         let (offsets, rows, values) = self.compress();

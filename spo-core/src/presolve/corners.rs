@@ -6,8 +6,6 @@ use crate::numeric::sparse::SparseColumns;
 
 /// Corners need the dense method, which suits at most about this many variables that are in every support.
 const MOST_REMAINING: usize = 400;
-/// Two rows whose entries are proportional to within this share are parallel.
-const PARALLEL: f64 = 8.0 * f64::EPSILON;
 /// A row within this share of its terms is at its corner, where the helper must rest exactly.
 const AT_CORNER: f64 = 1e-12;
 
@@ -77,6 +75,20 @@ pub(super) fn fold(draft: &mut Draft, context: &Context<'_>) -> Vec<Corner> {
     corners
 }
 
+/// Puts `weights` times its size in place of every optional variable, if each is just the slack of its own equality.
+pub(super) fn fold_slacks(draft: &mut Draft, context: &Context<'_>, weights: &[f64]) -> Option<Vec<Corner>> {
+    let slack = |&helper: &usize| {
+        let &[(row, entry)] = &draft.columns[helper][..] else { return None };
+        let (own, is_free) = (&mut draft.rows[row], draft.bounds[helper] == [f64::NEG_INFINITY, f64::INFINITY]);
+        let is_first = std::mem::replace(&mut own.slopes, [weights[helper] / entry.abs(); 2]) == [f64::INFINITY; 2];
+        let corner = Corner { helper, rest: 0.0, row, at: own.bounds, rates: [1.0 / entry, -1.0 / entry], twin: None };
+        (is_free && is_first && own.bounds[0] == own.bounds[1]).then_some(corner)
+    };
+    let corners: Vec<Corner> = context.optional.iter().map(slack).collect::<Option<_>>()?;
+    corners.iter().for_each(|corner| drop(draft.remove_variable(corner.helper)));
+    (context.always.len() <= MOST_REMAINING).then_some(corners)
+}
+
 /// A helper that rests on its one bound, and leaves it at a cost to relieve one side of its one row.
 fn one_row(draft: &Draft, helper: usize) -> Option<Corner> {
     let &[(row, entry)] = &draft.columns[helper][..] else { return None };
@@ -97,10 +109,7 @@ fn two_rows(draft: &Draft, by_row: &SparseColumns, helper: usize) -> Option<Corn
         return None;
     };
     let [(bound, away), (twin_bound, twin_away)] = [draft.rows[row].only_side()?, draft.rows[twin].only_side()?];
-    let others = |i: usize| by_row.column(i).iter().filter(move |entry| entry.0 != helper);
-    let ratio = others(twin).next()?.1 / others(row).next()?.1;
-    let is_parallel = by_row.column(row).len() == by_row.column(twin).len()
-        && others(row).zip(others(twin)).all(|(a, b)| a.0 == b.0 && (b.1 - ratio * a.1).abs() <= PARALLEL * b.1.abs());
+    let ratio = Draft::ratio(by_row, [row, twin], helper)?;
     // With v for the first row's value without the helper, the rows hold it at (bound − v) / first, and at the like.
     let (rate, twin_rate) = (-1.0 / first, -ratio / second);
     let twin_level = (twin_bound - draft.rows[twin].offset + ratio * draft.rows[row].offset) / second;
@@ -111,5 +120,5 @@ fn two_rows(draft: &Draft, by_row: &SparseColumns, helper: usize) -> Option<Corn
         if cost > 0.0 { lower <= rest && upper == f64::INFINITY } else { upper >= rest && lower == f64::NEG_INFINITY };
     let rates = if rate * cost > 0.0 { [-twin_rate, rate] } else { [-rate, twin_rate] };
     let twin = Some(Twin { row: twin, ratio, entries: [first, second], cost });
-    (is_parallel && is_pressed && is_unbounded).then_some(Corner { helper, rest, row, at: [at; 2], rates, twin })
+    (is_pressed && is_unbounded).then_some(Corner { helper, rest, row, at: [at; 2], rates, twin })
 }

@@ -4,6 +4,9 @@ use crate::local::Context;
 use crate::numeric::sparse::SparseColumns;
 use crate::problem::Evaluator;
 
+/// Two rows whose entries are proportional to within this share are parallel.
+const PARALLEL: f64 = 8.0 * f64::EPSILON;
+
 pub(super) type Entries = Vec<(usize, f64)>;
 
 #[derive(Clone)]
@@ -37,27 +40,39 @@ pub(super) struct Draft {
     pub constant: f64,
     /// For each variable, whether it is under no count, enters the objective linearly, and is still there.
     pub is_helper: Vec<bool>,
-    /// For each variable, whether the user's evaluator still accounts for it in the objective.
-    pub is_evaluated: Vec<bool>,
+    /// For each variable, the user's variable that it adds a multiple of itself to in the objective, unless `costs` has
+    /// all of its part.
+    pub sources: Vec<Option<(usize, f64)>>,
+    /// What some of the user's variables are in the objective where the rest are zero.
+    pub base: Entries,
 }
 
 impl Draft {
-    /// `None` if the model has no helper, or a row that is not affine.
+    /// `None` if the model has nothing that a reduction could start from, or a row that is not affine.
     pub fn new(context: &Context<'_>, evaluator: &mut dyn Evaluator) -> Option<Self> {
         let (structure, is_linear) = (context.structure, context.is_linear_program());
         let (n, m) = (structure.variable_count(), structure.constraint_count());
-        let is_helper = |&&j: &&usize| !context.counts.is_counted(j) && (is_linear || evaluator.is_linear_in(j));
-        let helpers: Vec<usize> =
-            context.always.iter().filter(|_| m > 0 && context.has_affine_rows).filter(is_helper).copied().collect();
-        if helpers.is_empty() {
+        let mut uncounted = context.always.iter().copied().filter(|&j| !context.counts.is_counted(j)).peekable();
+        if m == 0 || !context.has_affine_rows || uncounted.peek().is_none() {
             return None;
         }
         let (everything, mut jacobian): (Vec<usize>, _) = ((0..n).collect(), SparseColumns::default());
-        let (value, linear) = (evaluator.move_to(&[], &[]), if is_linear { &everything } else { &helpers });
+        let value = evaluator.move_to(&[], &[]);
+        context.jacobian(evaluator, &everything, &mut jacobian);
+        let mut has_fee = vec![false; m];
+        context.counts.fees.entries().iter().for_each(|entry| has_fee[entry.0] = true);
+        let is_linear_in = |j: usize| is_linear || evaluator.is_linear_in(j);
+        let helpers: Vec<usize> = uncounted
+            .filter(|&j| is_linear_in(j) && jacobian.column(j).iter().all(|entry| !has_fee[entry.0]))
+            .collect();
+        let carriers = super::aliases::carriers(context, &jacobian, is_linear_in);
+        if helpers.is_empty() && carriers.is_empty() {
+            return None;
+        }
+        let linear = &if is_linear { everything } else { [&helpers[..], &carriers].concat() };
         let mut slopes = vec![0.0; linear.len()];
         evaluator.weigh(1.0, &vec![0.0; m]);
         evaluator.gradient(linear, &mut slopes);
-        context.jacobian(evaluator, &everything, &mut jacobian);
         let row = |(i, &offset): (usize, &f64)| Row {
             offset,
             bounds: [structure.row_lower[i], structure.row_upper[i]],
@@ -71,11 +86,12 @@ impl Draft {
             costs: vec![0.0; n],
             constant: if is_linear { value } else { 0.0 },
             is_helper: vec![false; n],
-            is_evaluated: vec![true; n],
+            sources: (0..n).map(|j| Some((j, 1.0))).collect(),
+            base: Vec::new(),
         };
         draft.columns.iter_mut().for_each(|column| column.sort_by_key(|entry| entry.0));
         helpers.iter().for_each(|&j| draft.is_helper[j] = true);
-        linear.iter().zip(&slopes).for_each(|(&j, &slope)| (draft.costs[j], draft.is_evaluated[j]) = (slope, false));
+        linear.iter().zip(&slopes).for_each(|(&j, &slope)| (draft.costs[j], draft.sources[j]) = (slope, None));
         slopes.iter().all(|slope| slope.is_finite()).then_some(draft)
     }
 
@@ -92,6 +108,16 @@ impl Draft {
             columns.flat_map(|(j, column)| column.iter().map(move |&(i, value)| (j, i, value))),
         );
         rows
+    }
+
+    /// The entries of `second` over those of `first`, if that is one number for every variable but `helper`.
+    pub fn ratio(by_row: &SparseColumns, [first, second]: [usize; 2], helper: usize) -> Option<f64> {
+        let others = |i: usize| by_row.column(i).iter().filter(move |entry| entry.0 != helper);
+        let ratio = others(second).next()?.1 / others(first).next()?.1;
+        let agrees =
+            |(a, b): (&(usize, f64), &(usize, f64))| a.0 == b.0 && (b.1 - ratio * a.1).abs() <= PARALLEL * b.1.abs();
+        (by_row.column(first).len() == by_row.column(second).len() && others(first).zip(others(second)).all(agrees))
+            .then_some(ratio)
     }
 
     /// Fixes a variable at zero, and returns its column.

@@ -4,6 +4,8 @@
 //! value, is searched as if it had been written with corners. Variables keep their indices, and those that have gone are
 //! fixed at zero. Only models whose rows are all affine are reduced.
 
+mod aliases;
+mod caps;
 mod corners;
 mod draft;
 mod model;
@@ -12,6 +14,8 @@ mod states;
 
 use crate::local::{Context, Point};
 use crate::problem::Evaluator;
+use aliases::Alias;
+use caps::Cap;
 use corners::Corner;
 use draft::Draft;
 use model::Reduced;
@@ -21,7 +25,9 @@ use states::State;
 /// A smaller model, and the way back from it.
 pub(crate) struct Presolved<'a> {
     pub model: Reduced<'a>,
+    aliases: Vec<Alias>,
     states: Vec<State>,
+    caps: Vec<Cap>,
     splits: Vec<Split>,
     corners: Vec<Corner>,
 }
@@ -30,11 +36,29 @@ impl<'a> Presolved<'a> {
     /// `None` if there is nothing to take out. The evaluator is left anywhere.
     pub fn new(context: &Context<'a>, evaluator: &mut dyn Evaluator) -> Option<Self> {
         let mut draft = Draft::new(context, evaluator)?;
+        let aliases = aliases::substitute(&mut draft, context);
         let states = states::eliminate(&mut draft);
+        let caps = caps::fix(&mut draft);
         let splits = splits::split(&mut draft, context);
         let corners = corners::fold(&mut draft, context);
-        let is_reduced = states.len() + splits.len() + corners.len() > 0;
-        is_reduced.then(|| Self { model: Reduced::new(context, draft, &splits), states, splits, corners })
+        let is_reduced = aliases.len() + states.len() + caps.len() + splits.len() + corners.len() > 0;
+        is_reduced.then(|| Self {
+            model: Reduced::new(context, draft, &splits),
+            aliases,
+            states,
+            caps,
+            splits,
+            corners,
+        })
+    }
+
+    /// The model with a weighted ℓ1 norm in place of its counts, as corners. `None` unless all that is counted is the
+    /// slack of an equality, as for a count of residuals.
+    pub fn of_norm(context: &Context<'a>, evaluator: &mut dyn Evaluator, weights: &[f64]) -> Option<Self> {
+        let mut draft = Draft::new(context, evaluator)?;
+        let (corners, (aliases, states, caps, splits)) =
+            (corners::fold_slacks(&mut draft, context, weights)?, Default::default());
+        Some(Self { model: Reduced::new(context, draft, &[]), aliases, states, caps, splits, corners })
     }
 
     /// A point of the user's model as one of the reduced model, whose context is given.
@@ -45,15 +69,19 @@ impl<'a> Presolved<'a> {
     }
 
     /// A point of the reduced model as one of the user's, whose context is given.
-    pub fn restore(&self, context: &Context<'_>, point: &Point) -> Point {
+    pub fn restore(&self, context: &Context<'_>, evaluator: &mut dyn Evaluator, point: &Point) -> Point {
         let (mut x, m) = (point.dense(context.structure.variable_count()), context.structure.constraint_count());
         let x = x.as_mut_slice();
         let [rows, terms] = self.model.rows_at(point).map(|values| self.model.restore_rows(&values, m));
         let mut multipliers = self.model.restore_rows(&point.multipliers, m);
         self.corners.iter().for_each(|corner| corner.undo([&rows, &terms], x, &mut multipliers));
         self.splits.iter().for_each(|split| split.undo(x, &mut multipliers));
+        let relieved = |i: usize| if context.structure.row_upper[i].is_finite() { -1.0 } else { 1.0 };
+        self.caps.iter().rev().for_each(|cap| cap.undo(x, &mut multipliers, relieved));
         self.states.iter().for_each(|state| state.restore_value(x));
         self.states.iter().rev().for_each(|state| state.restore_multiplier(&mut multipliers));
+        self.aliases.iter().for_each(|alias| alias.restore_value(x));
+        aliases::restore_multipliers(&self.aliases, context, evaluator, x, &mut multipliers);
         Point { multipliers, objective: point.objective, violation: point.violation, ..context.point_at(x) }
     }
 }

@@ -18,8 +18,10 @@ pub(crate) struct Reduced<'a> {
     jacobian: SparseColumns,
     costs: Vec<f64>,
     constant: f64,
-    /// For each variable, the user's variable that it adds to in the objective, and with what sign.
+    /// For each variable, the user's variable that it adds to in the objective, and by what factor.
     sources: Vec<Option<(usize, f64)>>,
+    /// As [`Draft::base`].
+    base: Vec<(usize, f64)>,
 }
 
 impl<'a> Reduced<'a> {
@@ -40,6 +42,9 @@ impl<'a> Reduced<'a> {
             rows().map(|row| row.slopes.map(|slope| if slope == 0.0 { f64::INFINITY } else { slope })).collect();
         let has_corners = slopes.iter().flatten().any(|slope| slope.is_finite());
         let (lower, upper) = draft.bounds.iter().map(|&[lower, upper]| (lower, upper)).unzip();
+        let mut counts = context.counts.with_copies(splits.iter().map(|split| (split.variable, split.helper)));
+        let fees = counts.fees.clone();
+        counts.fees.gather(fees.width(), fees.triplets().map(|(i, group, fee)| (places[i], group, fee)));
         let structure = Structure {
             maximize: context.structure.maximize,
             variables: context.structure.variables.clone(),
@@ -49,11 +54,10 @@ impl<'a> Reduced<'a> {
             row_lower: bounds(0, f64::NEG_INFINITY),
             row_upper: bounds(1, f64::INFINITY),
             row_slopes: if has_corners { slopes } else { Vec::new() },
-            counts: context.counts.with_copies(splits.iter().map(|split| (split.variable, split.helper))),
+            counts,
+            helpers: context.structure.helpers.clone(),
+            needs_lifting: false,
         };
-        let mut sources: Vec<_> =
-            draft.is_evaluated.iter().zip(0..).map(|(is_evaluated, j)| is_evaluated.then_some((j, 1.0))).collect();
-        splits.iter().for_each(|split| sources[split.helper] = sources[split.variable].map(|(j, _)| (j, -1.0)));
         Self {
             user: context.problem,
             curvature: context.objective.times(structure.sign()),
@@ -63,7 +67,8 @@ impl<'a> Reduced<'a> {
             jacobian,
             costs: draft.costs,
             constant: draft.constant,
-            sources,
+            sources: draft.sources,
+            base: draft.base,
         }
     }
 
@@ -129,7 +134,7 @@ impl Problem for Reduced<'_> {
 struct Subset {
     /// The user's variables, each once.
     variables: Vec<usize>,
-    /// `(place in the subset, place in variables, sign)`.
+    /// `(place in the subset, place in variables, factor)`.
     links: Vec<(usize, usize, f64)>,
     /// One more than each user's variable's place.
     seen: Scatter,
@@ -140,13 +145,19 @@ impl Subset {
         self.variables.clear();
         self.links.clear();
         self.seen.reset(model.sources.len());
-        for (k, (j, sign)) in on.iter().enumerate().filter_map(|(k, &j)| Some((k, model.sources[j]?))) {
-            if self.seen.dense()[j] == 0.0 {
-                self.variables.push(j);
-                self.seen.add(j, self.variables.len() as f64);
-            }
-            self.links.push((k, self.seen.dense()[j] as usize - 1, sign));
+        for (k, (j, factor)) in on.iter().enumerate().filter_map(|(k, &j)| Some((k, model.sources[j]?))) {
+            let place = self.place_of(j);
+            self.links.push((k, place, factor));
         }
+    }
+
+    /// Takes a variable of the user's in, unless it is there.
+    fn place_of(&mut self, j: usize) -> usize {
+        if self.seen.dense()[j] == 0.0 {
+            self.variables.push(j);
+            self.seen.add(j, self.variables.len() as f64);
+        }
+        self.seen.dense()[j] as usize - 1
     }
 
     /// The user's values for these values of the subset.
@@ -190,6 +201,11 @@ impl Evaluator for ReducedEvaluator<'_> {
             variables.iter().zip(values).fold(self.model.constant, |sum, (&j, x)| sum + self.model.costs[j] * x);
         self.select(variables);
         self.subsets[0].push(values, &mut self.buffers[0]);
+        for &(j, value) in &self.model.base {
+            let place = self.subsets[0].place_of(j);
+            self.buffers[0].resize(self.subsets[0].variables.len(), 0.0);
+            self.buffers[0][place] += value;
+        }
         if self.is_linear { linear } else { linear + self.user.move_to(&self.subsets[0].variables, &self.buffers[0]) }
     }
 
@@ -241,7 +257,10 @@ impl Evaluator for ReducedEvaluator<'_> {
         out.fill(0.0);
         if self.select(on) {
             self.user.hessian_diagonal(&self.subsets[0].variables, &mut self.buffers[0]);
-            self.subsets[0].links.iter().for_each(|&(k, place, _)| out[k] = self.buffers[0][place]);
+            self.subsets[0]
+                .links
+                .iter()
+                .for_each(|&(k, place, factor)| out[k] = factor * factor * self.buffers[0][place]);
         }
     }
 
@@ -269,6 +288,20 @@ impl Evaluator for ReducedEvaluator<'_> {
 
     fn use_gauss_newton(&mut self, approximate: bool) -> bool {
         self.user.use_gauss_newton(approximate)
+    }
+
+    fn norms(&mut self, out: &mut [[f64; 2]]) {
+        self.user.norms(out);
+    }
+
+    fn domain_shortfall(&mut self, margin: f64, on: &[usize], gradient: &mut [f64]) -> f64 {
+        gradient.fill(0.0);
+        if !self.select(on) {
+            return 0.0;
+        }
+        let shortfall = self.user.domain_shortfall(margin, &self.subsets[0].variables, &mut self.buffers[0]);
+        self.subsets[0].pull(1.0, &self.buffers[0], gradient);
+        shortfall
     }
 
     fn omit_constant(&mut self) -> f64 {

@@ -48,12 +48,18 @@ pub(super) fn split(draft: &mut Draft, context: &Context<'_>) -> Vec<Split> {
     }
     let (by_row, mut is_split, mut sum) = (draft.by_row(), vec![false; draft.columns.len()], Scatter::default());
     let found = candidates.into_iter().filter_map(|helper| find(draft, &by_row, helper));
-    let is_first =
-        |split: &Split| context.is_optional(split.variable) && !std::mem::replace(&mut is_split[split.variable], true);
+    let is_first = |split: &Split| {
+        context.is_optional(split.variable)
+            && draft.bounds[split.variable][0] <= 0.0
+            && draft.bounds[split.variable][1] >= 0.0
+            && context.counts.gap(split.variable) == 0.0
+            && !std::mem::replace(&mut is_split[split.variable], true)
+    };
     let splits: Vec<Split> = found.filter(is_first).collect();
     for split in &splits {
         let (j, [lower, upper]) = (split.variable, draft.bounds[split.variable]);
         let (column, cost) = (std::mem::take(&mut draft.columns[j]), draft.costs[j]);
+        draft.sources[split.helper] = draft.sources[j].map(|(source, factor)| (source, -factor));
         for ((part, sign, reach), side) in [(j, 1.0, upper), (split.helper, -1.0, -lower)].into_iter().zip(split.sides)
         {
             sum.reset(draft.rows.len());

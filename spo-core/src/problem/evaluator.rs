@@ -79,6 +79,16 @@ pub trait Evaluator: Send {
         None
     }
 
+    /// For each norm of a lifted model, its value at the point and the size of the terms in that.
+    #[doc(hidden)]
+    fn norms(&mut self, _out: &mut [[f64; 2]]) {}
+
+    /// How far the point is from lying inside the model's domain, as a convex function that is zero well inside, with
+    /// its gradient. `margin`, at most one, is how well. Solvers follow it where the objective is not finite.
+    fn domain_shortfall(&mut self, _margin: f64, _on: &[usize], _gradient: &mut [f64]) -> f64 {
+        0.0
+    }
+
     /// Roughly how many multiply-adds one entry of the gradient costs. The search counts its effort with it.
     fn column_cost(&self) -> f64 {
         100.0

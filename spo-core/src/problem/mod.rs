@@ -4,12 +4,14 @@ pub(crate) mod counts;
 mod curvature;
 mod derivative_check;
 mod evaluator;
+pub(crate) mod lifting;
 pub(crate) mod structure;
 pub(crate) mod whole;
 
 pub use curvature::Curvature;
 pub use derivative_check::{WrongEntry, check_derivatives};
 pub use evaluator::Evaluator;
+pub use lifting::Lifting;
 pub use structure::{Structure, StructureBuilder};
 
 use nalgebra::{DMatrix, DVector};
@@ -82,6 +84,12 @@ pub trait Problem: Sync {
     /// the objective is: its ridge. Branch and bound draws stronger bounds from them.
     fn ridge(&self, out: &mut [f64]) {
         out.fill(0.0);
+    }
+
+    /// The smooth model that solvers work on in place of this one, if this has corners, counts of expressions, several
+    /// ranges for one entry or symmetric variables. A wrapper around such a model must pass it on.
+    fn lifting(&self) -> Option<&Lifting> {
+        None
     }
 
     /// The workspace through which solvers evaluate the model.

@@ -1,6 +1,7 @@
 //! The facts of a model that cost nothing to ask for: names, shapes, bounds and counts.
 
-use super::counts::{Counts, CountsBuilder, Limit};
+use super::counts::{Counts, CountsBuilder, Limit, Payer};
+use super::lifting::Helpers;
 use crate::error::{Error, Result};
 use crate::memory;
 use std::ops::{Range, RangeInclusive};
@@ -66,6 +67,9 @@ pub struct Structure {
     /// What each row costs for each unit below and above its bounds. Only presolve makes any, and infinite is hard.
     pub(crate) row_slopes: Vec<[f64; 2]>,
     pub(crate) counts: Counts,
+    pub(crate) helpers: Arc<Helpers>,
+    /// Whether the model can be solved only through its [`Lifting`](super::Lifting).
+    pub(crate) needs_lifting: bool,
 }
 
 impl Structure {
@@ -101,12 +105,12 @@ impl Structure {
 
     /// A name such as `w[2, 0]` for a flat index.
     pub fn variable_name(&self, index: usize) -> String {
-        self.variables.entry_name(index)
+        self.variables.entry_name(self.helpers.owner(index))
     }
 
     /// A name such as `turn[3]` for a constraint row.
     pub fn constraint_name(&self, row: usize) -> String {
-        self.rows.entry_name(row)
+        self.helpers.of_row(row).map_or_else(|| self.rows.entry_name(row), |j| self.variable_name(j))
     }
 
     /// Where a declared variable lies in the flat vector.
@@ -127,6 +131,22 @@ impl Structure {
     /// The value closest to zero that the bounds of variable `j` allow.
     pub(crate) fn nearest_zero(&self, j: usize) -> f64 {
         self.clamp(j, 0.0)
+    }
+
+    /// The bounds of variable `j` while it is not zero. They leave out its gap.
+    #[inline]
+    pub(crate) fn nonzero_bounds(&self, j: usize) -> [f64; 2] {
+        match self.counts.gap(j) {
+            0.0 => [self.lower[j], self.upper[j]],
+            gap @ ..0.0 => [self.lower[j], gap],
+            gap => [gap, self.upper[j]],
+        }
+    }
+
+    /// The nearest value that the bounds and the gap of variable `j` allow.
+    pub(crate) fn nearest(&self, j: usize, value: f64) -> f64 {
+        let nonzero = crate::numeric::clamp(value, self.nonzero_bounds(j));
+        if self.counts.gap(j) != 0.0 && value.abs() < (value - nonzero).abs() { 0.0 } else { nonzero }
     }
 
     pub(crate) fn clamp(&self, j: usize, value: f64) -> f64 {
@@ -224,12 +244,12 @@ impl StructureBuilder {
 
     /// Charges `price` for each of `variables` that is nonzero.
     pub fn price_each(self, variables: impl IntoIterator<Item = usize>, price: f64) -> Self {
-        self.count(variables.into_iter().map(|j| ([j], price)), None)
+        self.count(variables.into_iter().map(|j| ([j], price)), Payer::Objective)
     }
 
     /// Charges `price` once if any of `variables` is nonzero.
     pub fn price_group(self, variables: impl IntoIterator<Item = usize>, price: f64) -> Self {
-        self.count([(variables, price)], None)
+        self.count([(variables, price)], Payer::Objective)
     }
 
     /// Allows at most `most` of `variables` to be nonzero.
@@ -245,9 +265,8 @@ impl StructureBuilder {
         if !cap.is_finite() {
             self.error.get_or_insert(Error::Data(format!("the cap of `{name}` is {cap}")));
         }
-        let limit = self.counts.limits.len();
-        self.counts.limits.push(Limit { name: name.into(), cap });
-        self.count(groups, Some(limit))
+        let payer = self.counts.limit(Limit::new(name.into(), cap));
+        self.count(groups, payer)
     }
 
     /// The structure, or the first mistake in its description.
@@ -260,7 +279,7 @@ impl StructureBuilder {
     fn count<G: IntoIterator<Item = usize>>(
         mut self,
         groups: impl IntoIterator<Item = (G, f64)>,
-        limit: Option<usize>,
+        payer: Payer,
     ) -> Self {
         for (group, weight) in groups {
             if !(weight >= 0.0 && weight.is_finite()) {
@@ -271,7 +290,7 @@ impl StructureBuilder {
             if self.error.is_some() {
                 break;
             }
-            self.counts.add(&mut members, limit, weight);
+            self.counts.add(&mut members, payer, weight);
         }
         self
     }

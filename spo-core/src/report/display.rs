@@ -22,7 +22,7 @@ impl SecondOrder {
     fn detail(&self) -> String {
         match (self.verdict, self.smallest_eigenvalue) {
             (_, Some(value)) => format!("smallest eigenvalue {}", number(value)),
-            (Verdict::Undecided, _) => "the cone has too many faces, or a decomposition failed".into(),
+            (Verdict::Undecided, _) => "too many faces, a failed decomposition, or a corner".into(),
             (Verdict::NotApplicable, _) => "the point is not S-stationary".into(),
             _ => String::new(),
         }

@@ -15,6 +15,8 @@ pub(crate) struct Active {
     /// Its number among the subproblem's constraints: the support's variables, and then the rows.
     pub index: usize,
     pub name: String,
+    /// Whether the user wrote it, and it does not just define a helper.
+    pub is_shown: bool,
     /// +1 at an upper bound, −1 at a lower bound, 0 for an equality.
     pub side: f64,
     pub multiplier: f64,
@@ -107,7 +109,14 @@ impl FirstOrder {
                 ),
             };
             let is_strong = side == 0.0 || multiplier.abs() * gradient.component_mul(&scales).amax() > SMALL * largest;
-            Some(Active { index, name, side, multiplier, is_strong, gradient })
+            let is_shown = match index.checked_sub(n) {
+                Some(i) => i < context.declared().constraint_count(),
+                None => {
+                    point.variables[index] < context.declared().variable_count()
+                        || context.counts.gap(point.variables[index]) != 0.0
+                }
+            };
+            Some(Active { index, name, is_shown, side, multiplier, is_strong, gradient })
         });
         let dual = Point { multipliers: multipliers.clone(), ..point.clone() };
         let is_stationary = Residuals::new(context, evaluator, &dual, measured, false).are_small();
@@ -134,8 +143,10 @@ fn sides(context: &Context<'_>, point: &Point, measured: &Measured) -> Vec<Optio
         (true, false) => Some(-1.0),
         (false, is_upper) => is_upper.then_some(1.0),
     };
-    let variables =
-        point.entries().map(|(j, x)| side(x, structure.lower[j], structure.upper[j], 0.1 * SMALL * x.abs()));
+    let variables = point.entries().map(|(j, x)| {
+        let [lower, upper] = structure.nonzero_bounds(j);
+        side(x, lower, upper, 0.1 * SMALL * x.abs())
+    });
     let rows = measured.rows.iter().enumerate().map(|(i, &value)| {
         side(value, structure.row_lower[i], structure.row_upper[i], 0.1 * SMALL * measured.scales[i])
     });
@@ -143,11 +154,11 @@ fn sides(context: &Context<'_>, point: &Point, measured: &Measured) -> Vec<Optio
 }
 
 fn bound_name(context: &Context<'_>, j: usize, side: f64) -> String {
-    let (name, structure) = (context.structure.variable_name(j), context.structure);
+    let (name, [lower, upper]) = (context.structure.variable_name(j), context.structure.nonzero_bounds(j));
     match side {
-        ..0.0 => format!("{name} >= {}", structure.lower[j]),
-        0.0 => format!("{name} == {}", structure.lower[j]),
-        _ => format!("{name} <= {}", structure.upper[j]),
+        ..0.0 => format!("{name} >= {lower}"),
+        0.0 => format!("{name} == {lower}"),
+        _ => format!("{name} <= {upper}"),
     }
 }
 

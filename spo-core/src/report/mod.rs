@@ -27,7 +27,7 @@ use crate::problem::Problem;
 use crate::settings::Effort;
 use crate::solution::{Shaped, read};
 use crate::solver::Solver;
-use crate::verify::{Measured, row_holds};
+use crate::verify::{APEX, Measured, row_holds};
 use nalgebra::DVector;
 use std::sync::Arc;
 
@@ -39,7 +39,7 @@ pub enum Verdict {
     Holds,
     /// It fails.
     Fails,
-    /// It is not known: the cone has too many faces, or a decomposition did not converge.
+    /// It is not known: the cone has too many faces, a decomposition did not converge, or a corner is in the way.
     Undecided,
     /// It is defined only at an S-stationary point, which this is not.
     NotApplicable,
@@ -73,7 +73,8 @@ pub struct Constraint {
 pub struct SecondOrder {
     /// Whether it holds.
     pub verdict: Verdict,
-    /// The least of dᵀ∇²L d over the unit vectors of its cone or subspace. `None` if there are none, or if undecided.
+    /// The least of dᵀ∇²L d over the unit vectors of its cone or subspace. `None` if there are none, if undecided,
+    /// or if the model has corners or counts of expressions.
     pub smallest_eigenvalue: Option<f64>,
     /// Where it fails, a flat unit vector that shows it. With negative curvature, that is a direction of descent.
     pub direction: Option<DVector<f64>>,
@@ -135,17 +136,34 @@ impl Report {
             let (point, measured, first) = examine(&mut restricted, x)?;
             let constraints = list_constraints(&restricted, &point, &measured, &first);
             let is_feasible = constraints.iter().all(|constraint| constraint.holds);
-            let stationary = Verdict::of(is_feasible && first.is_stationary);
-            let dependence = first.dependent();
-            let licq = dependence.as_ref().map_or(Verdict::Undecided, |dependent| Verdict::of(dependent.is_empty()));
-            let dependent = dependence.into_iter().flatten().map(|k| first.active[k].name.clone()).collect();
+            // The subgradient zero stands for that of a norm at its apex, so it can only show a point to be stationary.
+            let mut norms = vec![[0.0; 2]; context.structure.helpers.norms.len()];
+            restricted.evaluator.norms(&mut norms);
+            let is_at_apex = norms.iter().any(|&[norm, terms]| norm <= APEX * terms);
+            let stationary = if is_feasible && is_at_apex && !first.is_stationary {
+                Verdict::Undecided
+            } else {
+                Verdict::of(is_feasible && first.is_stationary)
+            };
+            let shown = |dependent: Vec<usize>| -> Vec<String> {
+                dependent
+                    .into_iter()
+                    .map(|k| &first.active[k])
+                    .filter(|active| active.is_shown)
+                    .map(|active| active.name.clone())
+                    .collect()
+            };
+            let dependent = first.dependent().map(shown);
+            let licq = dependent.as_ref().map_or(Verdict::Undecided, |dependent| Verdict::of(dependent.is_empty()));
             let [necessary, sufficient, strong_sufficient] =
-                second_order::examine(&first, &point, x.len(), stationary == Verdict::Holds);
+                second_order::examine(&first, &point, context.structure.variable_count(), stationary == Verdict::Holds)
+                    .map(|condition| condition.projected(context, is_at_apex));
+
             let (sign, total) = (context.structure.sign(), measured.total());
             let unmet: f64 = constraints.iter().filter(|c| c.multiplier.is_some()).map(|c| c.violation.powi(2)).sum();
             let names = |variables: &[usize]| variables.iter().map(|&j| context.structure.variable_name(j)).collect();
             let neighbours = Search::new(restricted, Effort::Thorough, 0, Memory::default())
-                .neighbours(context.point_at(x.as_slice()))?;
+                .neighbours(context.point_at(&context.lifted(x.as_slice())))?;
             let moves = neighbours.into_iter().map(|found| Move {
                 dropped: names(&found.leaving),
                 added: names(&found.entering),
@@ -162,7 +180,7 @@ impl Report {
                 rows: context.structure.rows.clone(),
                 multipliers: first.multipliers,
                 constraints,
-                dependent,
+                dependent: dependent.unwrap_or_default(),
                 necessary,
                 sufficient,
                 strong_sufficient,
@@ -179,12 +197,14 @@ impl Report {
 /// The point on its support, as it is, with its values and its first-order conditions.
 pub(crate) fn examine(restricted: &mut Restricted<'_>, x: &DVector<f64>) -> Result<(Point, Measured, FirstOrder)> {
     let context = restricted.context;
-    context.structure.check_point(x.as_slice(), "the point")?;
+    context.declared().check_point(x.as_slice(), "the point")?;
+    let x = context.lifted(x.as_slice());
     let mut point = Point { multipliers: context.origin().multipliers, ..Point::default() };
     (0..x.len())
         .filter(|&j| {
             x[j] != 0.0 || context.always.binary_search(&j).is_ok() || context.structure.nearest_zero(j) != 0.0
         })
+        .filter(|j| !context.structure.helpers.norms.contains(j))
         .for_each(|j| point.push(j, x[j]));
     let measured = Measured::new(context, restricted.evaluator, &point);
     if !measured.rows.iter().chain([&measured.smooth]).all(|value| value.is_finite()) {
@@ -215,16 +235,24 @@ fn list_constraints(
             multiplier: Some(first.multipliers[i]),
         }
     });
-    let limits = context.counts.limits.iter().zip(&measured.usage.used).map(|(limit, &used)| Constraint {
-        name: limit.name.clone(),
-        violation: (used - limit.cap).max(0.0),
-        holds: limit.admits(used),
-        is_active: used >= limit.cap,
-        multiplier: None,
-    });
-    let bounds = first.active.iter().filter(|active| active.index < n).map(|active| {
+    let rows =
+        rows.enumerate().filter(|(i, row)| *i < context.declared().constraint_count() || !row.holds).map(|row| row.1);
+    let limits = context
+        .counts
+        .limits
+        .iter()
+        .zip(&measured.usage.used)
+        .filter(|(limit, used)| !limit.is_inner || !limit.admits(**used))
+        .map(|(limit, &used)| Constraint {
+            name: limit.name.clone(),
+            violation: (used - limit.cap).max(0.0),
+            holds: limit.admits(used),
+            is_active: used >= limit.cap,
+            multiplier: None,
+        });
+    let bounds = first.active.iter().filter(|active| active.index < n && active.is_shown).map(|active| {
         let (j, x) = (point.variables[active.index], point.values[active.index]);
-        let violation = (x - context.structure.clamp(j, x)).abs();
+        let violation = (x - context.structure.nearest(j, x)).abs();
         Constraint {
             name: active.name.clone(),
             violation,

@@ -5,7 +5,7 @@
 
 use super::first_order::{Active, FirstOrder, SMALL, null_space, unit};
 use super::{SecondOrder, Verdict};
-use crate::local::Point;
+use crate::local::{Context, Point};
 use nalgebra::{DMatrix, DVector};
 
 /// The most multiply-adds, roughly, for trying the faces.
@@ -119,6 +119,21 @@ pub(super) fn examine(first: &FirstOrder, point: &Point, len: usize, is_stationa
         judge(&cone, rounding, is_complete, on_plain_cone),
         judge(&subspace.clone().ok().flatten(), rounding, subspace.is_ok(), plain.on_face(|_| false).ok().flatten()),
     ]
+}
+
+impl SecondOrder {
+    /// In the user's variables. Curvature is measured with the helpers, so its figure would mean nothing to them.
+    pub(super) fn projected(self, context: &Context<'_>, is_at_apex: bool) -> Self {
+        let Some(lift) = context.lift else { return self };
+        let direction = self.direction.map(|direction| DVector::from_vec(lift.project(direction.as_slice())));
+        // A helper alone may move freely, and a norm at its apex bends in a way that no Hessian shows.
+        let is_known = direction.as_ref().is_none_or(|direction| direction.amax() > SMALL && !is_at_apex);
+        Self {
+            verdict: if is_known { self.verdict } else { Verdict::Undecided },
+            smallest_eigenvalue: self.smallest_eigenvalue.filter(|_| lift.form().is_none()),
+            direction: direction.filter(|_| is_known).map(unit),
+        }
+    }
 }
 
 #[cfg(test)]

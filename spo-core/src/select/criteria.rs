@@ -4,6 +4,8 @@ use super::path::{Path, PathPoint};
 use crate::error::{Error, Result};
 
 /// −2 ln L plus a penalty on the d nonzero variables, for m observations. Lower is better.
+///
+/// Each counted expression that is zero ties two variables or fixes one, and so lowers d by one.
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub enum Criterion {
@@ -56,10 +58,10 @@ impl Path {
                 return Err(Error::Usage(format!("the objective is {loss}, so it is not a sum of squares")));
             }
             let deviance = if likelihood.is_gaussian { m * (loss / m).max(f64::MIN_POSITIVE).ln() } else { 2.0 * loss };
-            let choices: f64 = (0..solution.support().len())
-                .map(|k| (self.candidates.saturating_sub(k) as f64 / (k + 1) as f64).ln())
-                .sum();
-            Ok(deviance + each * solution.x.iter().filter(|&&x| x != 0.0).count() as f64 + 2.0 * gamma * choices)
+            let choices: f64 =
+                (0..solution.size()).map(|k| (self.candidates.saturating_sub(k) as f64 / (k + 1) as f64).ln()).sum();
+            let freedom = solution.x.iter().filter(|&&x| x != 0.0).count().saturating_sub(solution.expressions.ties);
+            Ok(deviance + each * freedom as f64 + 2.0 * gamma * choices)
         };
         self.points.iter().map(score).collect()
     }

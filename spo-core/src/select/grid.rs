@@ -61,48 +61,71 @@ pub(super) struct Dial {
     pub counts: Counts,
     /// The prices at a setting of one. Empty where the knob is the limit.
     unit_prices: Vec<f64>,
+    /// The limits that the knob sets, each with the sign of its cap.
+    caps: Vec<(usize, f64)>,
+}
+
+/// The user's limits that only hold counts down. Least counts and implications are left as they are.
+pub(super) fn caps(counts: &Counts) -> Vec<usize> {
+    let mut is_cap: Vec<bool> = counts.limits.iter().map(|limit| !limit.is_inner).collect();
+    counts.weights.entries().iter().filter(|entry| entry.1 < 0.0).for_each(|entry| is_cap[entry.0] = false);
+    (0..is_cap.len()).filter(|&k| is_cap[k]).collect()
 }
 
 impl Dial {
     pub fn new(model: &Counts, knob: Knob) -> Result<Self> {
-        let (mut counts, groups) = (model.clone(), 0..model.prices.len());
+        let (mut counts, groups, caps) = (model.clone(), 0..model.prices.len(), caps(model));
         let highest = model.prices.iter().fold(0.0, |highest: f64, &price| highest.max(price));
         if !model.mentioned.contains(&true) {
             return Err(Error::Unsupported(
                 "a path needs a model with a count, such as `rho * l0(x)` or `l0(x) <= k`".into(),
             ));
         }
-        if model.limits.len() > 1 && (knob == Knob::Limit || highest == 0.0) {
-            let problem = format!("the model has {} limits, and a path cannot tell which to vary", model.limits.len());
+        if caps.len() > 1 && (knob == Knob::Limit || highest == 0.0) {
+            let problem = format!("the model has {} limits, and a path cannot tell which to vary", caps.len());
             return Err(Error::Unsupported(format!(
                 "{problem}; give it a price and vary that, or loop over its setter"
             )));
         }
-        let unit_prices = match (knob, &model.limits[..]) {
-            (Knob::Price, _) if highest > 0.0 => model.prices.iter().map(|price| price / highest).collect(),
-            (Knob::Price, []) => model.mentioned.iter().map(|&is_counted| f64::from(is_counted)).collect(),
-            (Knob::Price, _) => {
-                counts.limits.clear();
-                counts.weights.gather(groups.len(), std::iter::empty());
-                groups.map(|group| model.weights.dot(group, &[1.0])).collect()
+        // An exact count is two limits of one name.
+        let sides = |cap: usize| {
+            (cap..model.limits.len().min(cap + 2)).filter(move |&k| model.limits[k].name == model.limits[cap].name)
+        };
+        let (unit_prices, caps) = match (knob, caps.first()) {
+            (Knob::Price, _) if highest > 0.0 => {
+                (model.prices.iter().map(|price| price / highest).collect(), Vec::new())
             }
-            (Knob::Limit, []) => {
+            (Knob::Price, None) => {
+                (model.mentioned.iter().map(|&is_counted| f64::from(is_counted)).collect(), Vec::new())
+            }
+            (Knob::Price, Some(&cap)) => {
+                let renumbered = |(k, group, weight): (usize, usize, f64)| {
+                    (sides(cap).all(|side| side != k))
+                        .then(|| (k - sides(cap).filter(|&side| side < k).count(), group, weight))
+                };
+                counts.limits.drain(cap..cap + sides(cap).count());
+                counts.weights.gather(groups.len(), model.weights.triplets().filter_map(renumbered));
+                let weight = |group: usize| {
+                    model.weights.column(group).iter().find(|entry| entry.0 == cap).map_or(0.0, |entry| entry.1)
+                };
+                (groups.map(weight).collect(), Vec::new())
+            }
+            (Knob::Limit, None) => {
+                let (cap, counted) = (model.limits.len(), groups.clone().filter(|&group| model.mentioned[group]));
                 counts.prices.fill(0.0);
-                counts.limits.push(Limit { name: "the path's limit".into(), cap: 0.0 });
+                counts.limits.push(Limit::new("the path's limit".into(), 0.0));
                 counts
                     .weights
-                    .gather(groups.len(), groups.filter(|&group| model.mentioned[group]).map(|group| (0, group, 1.0)));
-                Vec::new()
+                    .gather(groups.len(), model.weights.triplets().chain(counted.map(|group| (cap, group, 1.0))));
+                (Vec::new(), vec![(cap, 1.0)])
             }
-            (Knob::Limit, _) => Vec::new(),
+            (Knob::Limit, Some(&cap)) => (Vec::new(), sides(cap).zip([1.0, -1.0]).collect()),
         };
-        Ok(Self { counts, unit_prices })
+        Ok(Self { counts, unit_prices, caps })
     }
 
     pub fn set(&mut self, setting: f64) {
-        if self.unit_prices.is_empty() {
-            self.counts.limits[0].cap = setting;
-        }
+        self.caps.iter().for_each(|&(k, sign)| self.counts.limits[k].cap = sign * setting);
         self.counts.prices.iter_mut().zip(&self.unit_prices).for_each(|(price, unit)| *price = setting * unit);
     }
 

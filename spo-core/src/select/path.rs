@@ -1,17 +1,19 @@
 //! Solving along a grid, with each point starting from its neighbours.
 
-use super::grid::{Choice, Dial, Grid, Knob, MOST_POINTS};
+use super::grid::{Choice, Dial, Grid, Knob, MOST_POINTS, caps};
 use crate::error::{Error, Result};
 use crate::local::{Context, Point, Restricted};
 use crate::memory;
 use crate::methods::Start;
 use crate::methods::search::Memory;
+use crate::problem::lifting::{Lift, smooth_form};
 use crate::problem::{Evaluator, Problem};
 use crate::progress::Watch;
 use crate::settings::{Effort, Method};
 use crate::solution::Solution;
 use crate::solver::Solver;
 use crate::table::{Table, number};
+use rustc_hash::FxHashSet;
 use std::fmt;
 
 /// The answer for one price or limit.
@@ -56,17 +58,14 @@ impl Path {
 /// A row for each point, with the variables that entered and left.
 impl fmt::Display for Path {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (mut table, mut before) = (Table::new(&[self.heading(), "nonzeros", "loss", "change"], 0b1000), &[][..]);
+        let (mut table, mut before) = (Table::new(&[self.heading(), "nonzeros", "loss", "change"], 0b1000), Vec::new());
         for PathPoint { setting, solution } in &self.points {
-            let support = std::mem::replace(&mut before, solution.support());
-            let only = |sign: char, these: &[usize], those: &[usize]| -> Vec<String> {
-                these
-                    .iter()
-                    .filter(|j| those.binary_search(j).is_err())
-                    .map(|&j| format!("{sign}{}", solution.name(j)))
-                    .collect()
+            let last = std::mem::replace(&mut before, solution.nonzeros().into_iter().map(|entry| entry.0).collect());
+            let only = |sign: char, these: &[String], those: &[String]| -> Vec<String> {
+                let those: FxHashSet<&String> = those.iter().collect();
+                these.iter().filter(|name| !those.contains(name)).map(|name| format!("{sign}{name}")).collect()
             };
-            let changes = [only('+', before, support), only('-', support, before)].concat();
+            let changes = [only('+', &before, &last), only('-', &last, &before)].concat();
             let more = if changes.len() > 6 { format!(" and {} more", changes.len() - 6) } else { String::new() };
             table.row([
                 number(*setting),
@@ -104,11 +103,12 @@ impl Solver {
 
 /// The settings that a grid stands for.
 pub(super) fn resolve(solver: &Solver, problem: &dyn Problem, grid: &Grid, watch: &Watch) -> Result<(Knob, Vec<f64>)> {
-    let counts = &problem.structure().counts;
-    let (knob, settings) = match (&grid.0, &counts.limits[..]) {
+    let counts = &smooth_form(problem)?.0.structure().counts;
+    let (knob, settings) = match (&grid.0, &caps(counts)[..]) {
         (Choice::Given(knob, settings), _) => (*knob, settings.clone()),
-        (Choice::Auto, [limit]) => {
-            let total: f64 = counts.weights.entries().iter().map(|entry| entry.1).sum();
+        (Choice::Auto, &[cap]) => {
+            let (limit, weights) = (&counts.limits[cap], counts.weights.entries().iter());
+            let total: f64 = weights.filter(|entry| entry.0 == cap).map(|entry| entry.1).sum();
             (
                 Knob::Limit,
                 (0..=(limit.cap.min(total.ceil()) as usize).min(MOST_POINTS)).map(|limit| limit as f64).collect(),
@@ -132,18 +132,18 @@ pub(super) fn resolve(solver: &Solver, problem: &dyn Problem, grid: &Grid, watch
 
 /// Finds by quick solves, a decade at a time, a price that leaves the least support and one that admits `count` more.
 fn choose_prices(solver: &Solver, problem: &dyn Problem, count: usize, watch: &Watch) -> Result<Vec<f64>> {
-    let (quick, mut evaluator) = (solver.clone().method(Method::Search).effort(Effort::Fast), problem.evaluator());
-    let mut tracer = Tracer::new(&quick, problem, Knob::Price, &mut *evaluator, watch)?;
+    let quick = solver.clone().method(Method::Search).effort(Effort::Fast);
+    let mut tracer = Tracer::new(&quick, problem, Knob::Price, watch)?;
     let mut last = tracer.solve(1e200, None, Start::Warm)?;
-    let (sparsest, size) = (last.smooth_objective(), tracer.dial.weight(last.support()));
+    let (sparsest, size) = (last.smooth_objective(), tracer.dial.weight(&tracer.support(&last)));
     let (mut price, mut top) = (1e3 * if sparsest == 0.0 { 1.0 } else { sparsest.abs() }, None);
-    let enough = (last.support().len() + count).min(tracer.candidates);
+    let enough = (last.size() + count).min(tracer.candidates);
     for _ in 0..24 {
         last = tracer.solve(price, Some(&last), Start::Warm)?;
-        let added = tracer.dial.weight(last.support()) - size;
+        let added = tracer.dial.weight(&tracer.support(&last)) - size;
         // Above the average gain of the first variables to enter, none of them pays.
         top = top.or((added > 0.0).then(|| (1.05 * (sparsest - last.smooth_objective()).abs() / added).max(price)));
-        if last.support().len() >= enough || top.is_some_and(|top| price < 1e-6 * top) || watch.should_stop() {
+        if last.size() >= enough || top.is_some_and(|top| price < 1e-6 * top) || watch.should_stop() {
             break;
         }
         price /= if top.is_some() { 3.0 } else { 10.0 };
@@ -157,7 +157,8 @@ fn choose_prices(solver: &Solver, problem: &dyn Problem, count: usize, watch: &W
 struct Tracer<'t> {
     solver: &'t Solver,
     problem: &'t dyn Problem,
-    evaluator: &'t mut dyn Evaluator,
+    lift: Option<&'t dyn Lift>,
+    evaluator: Box<dyn Evaluator + 't>,
     watch: Watch,
     dial: Dial,
     memory: Memory,
@@ -165,20 +166,16 @@ struct Tracer<'t> {
 }
 
 impl<'t> Tracer<'t> {
-    fn new(
-        solver: &'t Solver,
-        problem: &'t dyn Problem,
-        knob: Knob,
-        evaluator: &'t mut dyn Evaluator,
-        watch: &Watch,
-    ) -> Result<Self> {
+    fn new(solver: &'t Solver, problem: &'t dyn Problem, knob: Knob, watch: &Watch) -> Result<Self> {
+        let (problem, lift) = smooth_form(problem)?;
         let dial = Dial::new(&problem.structure().counts, knob)?;
-        let is_counted = |&j: &usize| dial.counts.groups_of(j).any(|group| dial.counts.mentioned[group]);
+        let is_counted = |&j: &usize| dial.counts.is_named(j);
         let candidates = (0..problem.structure().variable_count()).filter(is_counted).count();
         Ok(Self {
             solver,
             problem,
-            evaluator,
+            lift,
+            evaluator: problem.evaluator(),
             watch: watch.within("path", 0, 1),
             dial,
             memory: Memory::default(),
@@ -186,20 +183,32 @@ impl<'t> Tracer<'t> {
         })
     }
 
+    /// The counted variables of the smooth problem that are not zero in a solution.
+    fn support(&self, solution: &Solution) -> Vec<usize> {
+        let Some(x) = self.lift.map(|lift| lift.lift(solution.x.as_slice())) else {
+            return solution.support().to_vec();
+        };
+        (0..x.len()).filter(|&j| x[j] != 0.0 && self.dial.counts.is_named(j)).collect()
+    }
+
     fn solve(&mut self, setting: f64, from: Option<&Solution>, warm: fn(Point) -> Start) -> Result<Solution> {
         self.dial.set(setting);
-        let context = Context::new(self.problem, &self.dial.counts, &self.watch, self.solver.memory(), self.evaluator)?;
-        let start = match (from, self.solver.checked_start(self.problem)?) {
+        let mut context =
+            Context::new(self.problem, &self.dial.counts, &self.watch, self.solver.memory(), &mut *self.evaluator)?;
+        context.lift = self.lift;
+        let start = match from {
             // A Newton driver never leaves the support of its start, so a neighbour is of no use to it.
-            (Some(from), _) if matches!(self.solver.method, Method::Search | Method::BranchAndBound) => {
-                warm(Point { multipliers: from.details.multipliers.clone(), ..context.point_at(from.x.as_slice()) })
+            Some(from) if matches!(self.solver.method, Method::Search | Method::BranchAndBound) => {
+                let (mut point, known) =
+                    (context.point_at(&context.lifted(from.x.as_slice())), &from.details.multipliers);
+                point.multipliers[..known.len()].copy_from_slice(known);
+                warm(point)
             }
-            (_, Some(x)) => Start::Given(context.point_at(x)),
-            _ => Start::Afresh,
+            _ => self.solver.given_start(&context)?,
         };
         // At a price of zero nothing is optional, so what was learnt of the optional variables does not carry over.
         let memory = if context.optional.is_empty() { Memory::default() } else { std::mem::take(&mut self.memory) };
-        let (solution, memory) = self.solver.run(Restricted::new(&context, self.evaluator), start, memory)?;
+        let (solution, memory) = self.solver.run(Restricted::new(&context, &mut *self.evaluator), start, memory)?;
         if !context.optional.is_empty() {
             self.memory = memory;
         }
@@ -218,8 +227,7 @@ pub(super) fn trace(
     memory::require(8.0 * count as f64 * structure.variable_count() as f64, solver.memory(), || {
         format!("a path of {count} points")
     })?;
-    let mut evaluator = problem.evaluator();
-    let mut tracer = Tracer::new(solver, problem, knob, &mut *evaluator, watch)?;
+    let mut tracer = Tracer::new(solver, problem, knob, watch)?;
     // From the densest setting to the sparsest.
     let mut order: Vec<usize> = (0..count).collect();
     order.sort_by(|&a, &b| {
@@ -264,16 +272,21 @@ fn pass_back(
         let Some(sparser) = &answers[pair[0]] else { continue };
         // Where one support is part of the other, the descent down from the denser has been this way already.
         let is_known = |denser: &Solution| {
-            let is_nested = sparser.support().iter().all(|j| denser.support().binary_search(j).is_ok());
+            let outer = tracer.support(denser);
+            let is_nested = tracer.support(sparser).iter().all(|j| outer.binary_search(j).is_ok());
             is_nested && !has_improved && sign * denser.smooth_objective() <= sign * sparser.smooth_objective()
         };
         if answers[pair[1]].as_ref().is_some_and(is_known) {
             continue;
         }
-        let offered = tracer.solve(settings[pair[1]], Some(sparser), Start::Nearby)?;
+        // Under an exact count, a sparser answer is not feasible after all.
+        let offered = match tracer.solve(settings[pair[1]], Some(sparser), Start::Nearby) {
+            Err(Error::Infeasible { .. }) => continue,
+            outcome => outcome?,
+        };
         let current = answers[pair[1]].as_ref();
         let is_better = current.is_none_or(|current| sign * offered.objective < sign * current.objective);
-        has_improved = is_better && current.is_none_or(|current| current.support() != offered.support());
+        has_improved = is_better && current.is_none_or(|current| tracer.support(current) != tracer.support(&offered));
         if is_better {
             answers[pair[1]] = Some(offered);
         }

@@ -218,7 +218,7 @@ impl fmt::Display for Validation {
                 .collect();
             table.row([
                 number(point.setting),
-                point.solution.support().len().to_string(),
+                point.solution.size().to_string(),
                 number(mean),
                 number(error),
                 marks.join(", "),

@@ -10,6 +10,7 @@
 use super::Measured;
 use super::rounding::{SLOPE_NOISE, SlopeTerms, VANISHED, energy, error_at, is_blurred, resolution, value_error};
 use crate::local::{Context, Point};
+use crate::numeric::clamp;
 use crate::problem::{Evaluator, Structure};
 
 /// The margins for rounding leave no room for a smaller relative gap.
@@ -65,6 +66,9 @@ pub(crate) struct DualPoint<'d> {
     pub gradient: &'d [f64],
     /// For every variable, its d above.
     pub ridge: &'d [f64],
+    /// Which variables cannot be zero though their bounds allow it, and what the rows are charged. Either may be empty.
+    pub is_forced: &'d [bool],
+    pub fees: &'d [f64],
     /// gᵀK⁻¹g on the point's variables, if a factor can tell.
     pub decrement: Option<f64>,
 }
@@ -78,8 +82,9 @@ pub(crate) struct Tangent {
 /// The least that a variable adds to a tangent.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Change {
-    /// Infinite if its bounds exclude zero.
+    /// Infinite if it cannot be zero.
     pub at_zero: f64,
+    /// Outside its gap.
     pub at_best: f64,
 }
 
@@ -93,7 +98,7 @@ impl Change {
 impl Tangent {
     /// The bound if being nonzero costs nothing.
     pub fn smooth_bound(&self) -> LowerBound {
-        self.base.plus(self.changes.iter().map(|change| change.at_best))
+        self.base.plus(self.changes.iter().map(|change| change.at_best.min(change.at_zero)))
     }
 }
 
@@ -103,18 +108,19 @@ struct Entry {
     x: f64,
     gradient: f64,
     is_in_point: bool,
+    is_forced: bool,
 }
 
 impl Entry {
     /// With its slope off by `tilt`.
     fn change(&self, structure: &Structure, ridge: f64, tilt: f64) -> Change {
         let (&Self { j, x, .. }, slope) = (self, self.gradient + tilt);
-        let best = if slope == 0.0 { x } else { structure.clamp(j, x - slope / ridge) };
+        let best = clamp(if slope == 0.0 { x } else { x - slope / ridge }, structure.nonzero_bounds(j));
         let change_to = |target: f64| match target - x {
             step if step.is_infinite() => f64::NEG_INFINITY,
             step => step * (slope + 0.5 * ridge * step),
         };
-        let at_zero = if structure.nearest_zero(j) == 0.0 { change_to(0.0) } else { f64::INFINITY };
+        let at_zero = if structure.nearest_zero(j) == 0.0 && !self.is_forced { change_to(0.0) } else { f64::INFINITY };
         Change { at_zero, at_best: change_to(best) }
     }
 }
@@ -133,11 +139,17 @@ impl DualPoint<'_> {
     /// `None` if some variable has no minimum, or a multiplier has the wrong sign.
     pub fn tangent(&self, context: &Context<'_>, evaluator: &mut dyn Evaluator) -> Option<Tangent> {
         let (structure, point) = (context.structure, self.point);
-        let (value, mut terms) = self.lagrangian(context, evaluator.constraints());
+        let (value, mut terms) = self.lagrangian(context, evaluator.constraints().to_vec());
         let places = point.places();
         let entry = |(&j, &gradient): (&usize, &f64)| {
             let place = places.get(&j);
-            Entry { j, gradient, x: place.map_or(0.0, |&k| point.values[k]), is_in_point: place.is_some() }
+            Entry {
+                j,
+                gradient,
+                x: place.map_or(0.0, |&k| point.values[k]),
+                is_in_point: place.is_some(),
+                is_forced: self.is_forced.get(j) == Some(&true),
+            }
         };
         let entries: Vec<Entry> = self.allowed.iter().zip(self.gradient).map(entry).collect();
         let ridge = |j: usize| if self.is_violation() { 0.0 } else { self.ridge[j].max(0.0) };
@@ -183,11 +195,12 @@ impl DualPoint<'_> {
     }
 
     /// The function's value, and the size of the rows' terms in it.
-    fn lagrangian(&self, context: &Context<'_>, rows: &[f64]) -> (f64, f64) {
+    fn lagrangian(&self, context: &Context<'_>, mut rows: Vec<f64>) -> (f64, f64) {
+        rows.iter_mut().zip(self.fees).for_each(|(row, fee)| *row += fee);
         let (structure, mut terms) = (context.structure, 0.0);
-        let mut value = if self.is_violation() { -context.violation(rows) } else { self.value };
+        let mut value = if self.is_violation() { -context.violation(&rows) } else { self.value };
         for (i, (&multiplier, &row)) in
-            self.point.multipliers.iter().zip(rows).enumerate().filter(|entry| *entry.1.0 != 0.0)
+            self.point.multipliers.iter().zip(&rows).enumerate().filter(|entry| *entry.1.0 != 0.0)
         {
             // A multiplier of the wrong sign meets an infinite bound here, and the result is then discarded.
             let bound = if multiplier > 0.0 { structure.row_upper[i] } else { structure.row_lower[i] };
@@ -204,16 +217,16 @@ impl DualPoint<'_> {
     }
 }
 
-/// The bound to report beside a feasible point, and whether it closes the gap. `None` if the point refutes it.
+/// The bound to report beside a solved point whose polished objective is `total`,
+/// and whether it closes the gap. `None` if the point refutes it.
 pub(super) fn judge(
     context: &Context<'_>,
     evaluator: &mut dyn Evaluator,
     point: &Point,
-    measured: &Measured,
+    (measured, total): (&Measured, f64),
     bound: LowerBound,
     gap: f64,
 ) -> Option<(f64, bool)> {
-    let total = measured.total();
     // Bounds are for points that meet the rows exactly. This one may gain a little from their tolerance.
     let rows = measured.rows.iter().zip(&point.multipliers).enumerate();
     let gained: f64 = rows.map(|(i, (&row, multiplier))| (multiplier * context.excess(i, row)).abs()).sum();

@@ -63,7 +63,9 @@ pub(crate) struct Measured {
 impl Measured {
     pub fn new(context: &Context<'_>, evaluator: &mut dyn Evaluator, point: &Point) -> Self {
         let smooth = evaluator.move_to(&point.variables, &point.values);
-        let (rows, mut scales, mut jacobian) = (evaluator.constraints().to_vec(), Vec::new(), SparseColumns::default());
+        let (mut rows, mut scales, mut jacobian) =
+            (evaluator.constraints().to_vec(), Vec::new(), SparseColumns::default());
+        context.counts.add_fees(point.nonzeros(), &mut rows);
         if !rows.is_empty() {
             context.jacobian(evaluator, &point.variables, &mut jacobian);
             row_scales(context, &jacobian, &point.values, &rows, &mut scales);
@@ -94,9 +96,9 @@ impl Measured {
     /// The name and the violation of the most violated bound, limit or row, if any is.
     pub fn worst(&self, context: &Context<'_>, point: &Point) -> Option<(String, f64)> {
         let structure = context.structure;
-        let bound = point.entries().find(|&(j, value)| structure.clamp(j, value) != value);
+        let bound = point.entries().find(|&(j, value)| structure.nearest(j, value) != value);
         let bound = bound.map(|(j, value)| {
-            (format!("the bounds of {}", structure.variable_name(j)), (structure.clamp(j, value) - value).abs())
+            (format!("the bounds of {}", structure.variable_name(j)), (structure.nearest(j, value) - value).abs())
         });
         let limit = self
             .usage
@@ -115,7 +117,7 @@ impl Measured {
         point: &Point,
         (proved, cause): (bool, &'static str),
     ) -> Result<()> {
-        let dense = || point.dense(context.structure.variable_count());
+        let dense = || context.projected(point);
         if let Some(i) = self.rows.iter().position(|value| !value.is_finite()) {
             return Err(Error::Undefined {
                 function: format!("the constraint `{}`", context.structure.constraint_name(i)),

@@ -3,6 +3,7 @@
 //! A method only makes a [`Claim`]. What the user is told follows from the model's own values and derivatives at the
 //! claimed point: residuals for `Stationary`, a ray for `Unbounded`, and a dual point for every bound.
 
+mod answer;
 mod bound;
 mod feasibility;
 mod ray;
@@ -12,14 +13,13 @@ mod stationarity;
 pub(crate) use bound::{DualPoint, LEAST_GAP, LowerBound};
 pub(crate) use feasibility::{Measured, TOLERANCE, row_holds, row_scales};
 pub(crate) use ray::{Escape, is_unbounded, keeps_falling, unbounded};
-pub(crate) use rounding::{OUTGROWN, is_blurred, resolution};
+pub(crate) use rounding::{APEX, OUTGROWN, is_blurred, resolution};
 pub(crate) use stationarity::Residuals;
 
 use crate::error::Result;
 use crate::local::{Context, Point};
 use crate::problem::Evaluator;
-use crate::solution::{Details, Solution, Status, Warning};
-use std::sync::Arc;
+use crate::solution::{Solution, Status, Warning};
 
 /// What a method believes of its last point.
 pub(crate) struct Claim {
@@ -86,39 +86,32 @@ pub(crate) fn conclude(context: &Context<'_>, evaluator: &mut dyn Evaluator, cla
     // In this order, sums round as they do when the user evaluates the model at the answer.
     point.sort();
     point.multipliers.iter_mut().filter(|multiplier| !multiplier.is_finite()).for_each(|multiplier| *multiplier = 0.0);
-    let measured = Measured::new(context, evaluator, &point);
-    measured.check(context, &point, ending.verdict(context))?;
+    let solved = Measured::new(context, evaluator, &point);
+    let polished = answer::polish(context, evaluator, &point, &solved);
+    let (answer, measured) = polished.as_ref().map_or((&point, &solved), |polished| (&polished.0, &polished.1));
+    measured.check(context, answer, ending.verdict(context))?;
+
     let (status, bound) = match ending {
         Ending::Stopped(status) => (status, None),
         Ending::Local => {
-            let is_stationary = Residuals::new(context, evaluator, &point, &measured, growing.is_some()).are_small();
+            let is_stationary = solved.meets_rows(context)
+                && Residuals::new(context, evaluator, &point, &solved, growing.is_some()).are_small();
             (if is_stationary { Status::Stationary } else { Status::Stalled }, None)
         }
         Ending::Bounded { bound, gap, interruption } => {
-            let judged = bound::judge(context, evaluator, &point, &measured, bound, gap);
+            let judged = bound::judge(context, evaluator, &point, (&solved, measured.total()), bound, gap);
             warnings.extend(judged.is_none().then_some(Warning::BoundRefuted));
             let is_optimal = judged.is_some_and(|judged| judged.1);
             let bound = judged.map(|judged| context.shown(judged.0)).filter(|bound| bound.is_finite());
             (if is_optimal { Status::Optimal } else { interruption.unwrap_or(Status::Stalled) }, bound)
         }
     };
-    let is_mentioned = |&j: &usize| context.counts.groups_of(j).any(|group| context.counts.mentioned[group]);
     Ok(Solution {
-        x: point.dense(structure.variable_count()),
-        objective: context.shown(measured.total()),
         iterations,
         status,
         lower_bound: bound.filter(|_| !structure.maximize),
         upper_bound: bound.filter(|_| structure.maximize),
         warnings,
-        details: Details {
-            smooth: context.shown(measured.smooth),
-            maximize: structure.maximize,
-            support: point.nonzeros().filter(is_mentioned).collect(),
-            multipliers: point.multipliers,
-            variables: structure.variables.clone(),
-            rows: structure.rows.clone(),
-            labels: Arc::default(),
-        },
+        ..answer::present(context, answer, measured)
     })
 }

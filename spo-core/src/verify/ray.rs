@@ -40,7 +40,7 @@ impl Escape {
 
 /// The objective at a point, if the point meets its bounds and the rows.
 fn feasible_value(context: &Context<'_>, evaluator: &mut dyn Evaluator, point: &Point) -> Option<f64> {
-    let is_within = point.entries().all(|(j, x)| x.is_finite() && context.structure.clamp(j, x) == x);
+    let is_within = point.entries().all(|(j, x)| x.is_finite() && context.structure.nearest(j, x) == x);
     let measured = is_within.then(|| Measured::new(context, evaluator, point))?;
     (measured.nearly_meets_rows(context) && !measured.smooth.is_nan())
         .then(|| measured.smooth + context.corner_cost(&measured.rows))
@@ -136,14 +136,21 @@ pub(crate) fn unbounded(
         return Ok(());
     }
     Err(Error::Unbounded {
-        variable: context.structure.variable_name(fastest(point, moving).unwrap_or(0)),
+        variable: context.structure.variable_name(fastest(context, point, moving).unwrap_or(0)),
         objective: context.shown(evaluator.move_to(&point.variables, &point.values)),
-        point: point.dense(context.structure.variable_count()),
+        point: context.projected(point),
     })
 }
 
-fn fastest(point: &Point, direction: &[f64]) -> Option<usize> {
-    point.variables.iter().zip(direction).max_by(|a, b| a.1.abs().total_cmp(&b.1.abs())).map(|entry| *entry.0)
+fn fastest(context: &Context<'_>, point: &Point, direction: &[f64]) -> Option<usize> {
+    let declared = context.declared().variable_count();
+    point
+        .variables
+        .iter()
+        .zip(direction)
+        .filter(|entry| *entry.0 < declared)
+        .max_by(|a, b| a.1.abs().total_cmp(&b.1.abs()))
+        .map(|entry| *entry.0)
 }
 
 /// Whether the objective does not rise far out along a direction, though it does the other way. Its infimum is then
@@ -171,5 +178,5 @@ pub(super) fn diverging_variable(
     // Once the loss has underflowed, there is no step left to follow.
     let has_vanished = point.objective.abs() <= VANISHED * context.objective_scale && !context.objective.is_quadratic();
     let mut directions = drift.into_iter().chain(has_vanished.then_some(&point.values[..]));
-    fastest(point, directions.find(|direction| keeps_falling(context, evaluator, point, direction))?)
+    fastest(context, point, directions.find(|direction| keeps_falling(context, evaluator, point, direction))?)
 }

@@ -15,6 +15,8 @@ const NEGLIGIBLE: f64 = 1e-8;
 const ZERO_ERRORS: f64 = 64.0;
 /// A loss that falls towards zero without end counts as zero below this share of its value at the origin.
 pub(super) const VANISHED: f64 = 1e-10;
+/// A norm is at its apex once its helper is this share of its terms. The subgradient then still has five digits.
+pub(crate) const APEX: f64 = 1e-11;
 /// A quantity that is this many times its expected size has run away.
 pub(crate) const OUTGROWN: f64 = 1e4;
 /// A value that is a smaller share of its terms than the inverse of this leaves too few digits in its slopes.
@@ -139,7 +141,9 @@ pub(crate) fn resolution(context: &Context<'_>, evaluator: &mut dyn Evaluator, p
         && keeps_falling(context, evaluator, point, &point.values);
     // Other supports fit exactly with other values, whose errors are those of the data's size.
     let exact_fit = (ZERO_ERRORS * f64::EPSILON).powi(2) * context.objective_scale;
-    let own = ZERO_ERRORS * error + if is_vanishing { 10.0 * vanished } else { exact_fit };
+    let own = ZERO_ERRORS * error
+        + apex_slack(context, evaluator, point)
+        + if is_vanishing { 10.0 * vanished } else { exact_fit };
     let (price, least_price) = (context.counts.charge(point.nonzeros()).price, context.counts.least_price());
     let is_zero = |value: f64| (value + price).abs() <= own + SLOPE_NOISE * price;
     let by_rows = if is_zero(value) || is_zero(value + context.constant) {
@@ -148,6 +152,19 @@ pub(crate) fn resolution(context: &Context<'_>, evaluator: &mut dyn Evaluator, p
         0.0
     };
     own + ZERO_ERRORS * SLOPE_NOISE * (price.max(least_price) + by_rows)
+}
+
+/// Twice what the helpers of norms at their apex still cost.
+fn apex_slack(context: &Context<'_>, evaluator: &mut dyn Evaluator, point: &Point) -> f64 {
+    let (helpers, values): (Vec<usize>, Vec<f64>) =
+        point.entries().filter(|entry| context.structure.helpers.norms.contains(&entry.0)).unzip();
+    let mut slopes = vec![0.0; helpers.len()];
+    if !helpers.is_empty() {
+        evaluator.move_to(&point.variables, &point.values);
+        evaluator.gradient(&helpers, &mut slopes);
+    }
+    (2.0 * slopes.iter().zip(values).map(|(slope, t)| slope.max(0.0) * t).sum::<f64>())
+        .min(NEGLIGIBLE * context.objective_scale.max(1.0))
 }
 
 /// What the objective could change by if each variable moved as far as one of its rows is large. A tie with this

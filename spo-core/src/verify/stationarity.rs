@@ -1,7 +1,7 @@
 //! The KKT conditions on a support, each residual beside the terms that cancel in it.
 
 use super::Measured;
-use super::rounding::{OUTGROWN, SLOPE_NOISE, SlopeTerms, VANISHED, energy, is_blurred};
+use super::rounding::{APEX, OUTGROWN, SLOPE_NOISE, SlopeTerms, VANISHED, energy, is_blurred};
 use crate::local::{Context, Point};
 use crate::problem::Evaluator;
 
@@ -52,9 +52,15 @@ impl Residuals {
         let tolerance = |k: usize| {
             RELATIVE * sizes.pulls[k] + sizes.noise(k, blur) + sizes.inherited(k, SLOPE_NOISE * energy) + crossed(k)
         };
+        let mut norms = vec![[0.0; 2]; structure.helpers.norms.len()];
+        evaluator.norms(&mut norms);
+        let floor = |j: usize| 2.0 * APEX * norms[j - structure.helpers.norms.start][1].max(f64::from(size <= APEX));
         let residual = |((j, x), slope): ((usize, f64), f64)| {
-            let bound = if slope > 0.0 { structure.lower[j] } else { structure.upper[j] };
-            if (x - bound).abs() <= 0.1 * ACTIVE * x.abs() { 0.0 } else { slope }
+            let bound = if x == 0.0 { [structure.lower[j], structure.upper[j]] } else { structure.nonzero_bounds(j) }
+                [usize::from(slope <= 0.0)];
+            let is_at_apex =
+                structure.helpers.norms.contains(&j) && slope > 0.0 && (slope * x <= APEX * size || x <= floor(j));
+            if is_at_apex || (x - bound).abs() <= 0.1 * ACTIVE * x.abs() { 0.0 } else { slope }
         };
         Self {
             is_blurred,

@@ -1,8 +1,9 @@
 //! Constraints, their families, and limits on counts.
 
-use super::value::{Site, Value};
+use super::value::{Count, Sign, Site, Value};
 use super::{Checker, Constraint};
 use crate::diagnostics::Checked;
+use crate::graph::Id;
 use crate::syntax::{self, Expr, ExprKind, Level, Operator};
 
 impl Checker<'_> {
@@ -25,14 +26,18 @@ impl Checker<'_> {
 
     fn constraint(&mut self, constraint: &syntax::Constraint) -> Checked<Vec<Constraint>> {
         let (family, mut parts) =
-            self.within_loops(&constraint.family, |checker| checker.relation(&constraint.relation))?;
-        let text = Site::new(constraint.relation.place, &constraint.relation).text;
+            self.within_loops(&constraint.family, |checker| match constraint.choices.is_empty() {
+                true => checker.relation(&constraint.relation),
+                false => checker.membership(constraint).map(|part| vec![part]),
+            })?;
+        let text = Site::new(constraint.relation.place, &constraint.statement()).text;
         for part in &mut parts {
             // The brackets keep a position from reading as part of the text.
             let unnamed = || if part.sizes.is_empty() { text.clone() } else { format!("({text})") };
             part.name = constraint.name.as_ref().map_or_else(unnamed, |name| name.text.clone()) + &part.name;
             part.family.clone_from(&family);
         }
+        parts.iter().try_for_each(|part| self.refuse_upturned_corners(part.body, self.pressure(part)))?;
         Ok(parts)
     }
 
@@ -84,17 +89,14 @@ impl Checker<'_> {
                 let sizes = self.broadcast(&lower.sizes, &middle.sizes, &site)?;
                 let sizes = self.broadcast(&sizes, &upper.sizes, &site)?;
                 let [lower, body, upper] = [lower, middle, upper].map(|value| self.graph.real(value.body));
-                Ok(vec![Constraint {
-                    name: String::new(),
-                    family: Vec::new(),
-                    sizes,
-                    body,
-                    bounds: [Some(lower), Some(upper)],
-                }])
+                Ok(vec![Constraint::new(sizes, body, [Some(lower), Some(upper)])])
             }
             [lower, middle, upper] => {
                 let below = Constraint { name: ".lower".into(), ..self.pair(lower, middle, false, &site)? };
                 Ok(vec![below, Constraint { name: ".upper".into(), ..self.pair(middle, upper, false, &site)? }])
+            }
+            [left, right] if operator.text == "==" && !(left.counts.is_empty() && right.counts.is_empty()) => {
+                Ok(vec![self.pair(left, right, false, &site)?, self.pair(right, left, false, &site)?])
             }
             pair => Ok(vec![self.pair(&pair[0], &pair[1], operator.text == "==", &site)?]),
         }
@@ -121,29 +123,59 @@ impl Checker<'_> {
         let (sizes, negated) = (self.broadcast(&small.sizes, &large.sizes, site)?, self.negate(large.clone()));
         let body = self.graph.add(small.body, negated.body);
         let difference = small.clone().joined(&negated, sizes, self.graph.real(body));
-        if let Some(&(place, _)) = difference.counts.first() {
-            let help =
-                "a count can only be held down, as in `l0(x) <= k`: an entry may be as close to zero as it likes";
-            if is_equality {
-                return self.fail(place, "a count cannot be fixed by `==`", help);
-            }
-            self.refuse_negative_counts(&difference, "this count is on the large side of its limit", help)?;
-            if let Some(place) = difference.variable {
-                return self.fail(
+        let is_large = |count: &Count| count.sign == Sign::Negative;
+        if difference.variable.is_some() {
+            let help = "write it as in `sum(x) + fee * l0(x) <= 1`, or use a switch `var z in 0 | 1` in its place";
+            self.refuse_count(
+                &difference,
+                is_large,
+                "beside variables, a count must be on the small side of `<=`",
+                help,
+            )?;
+        }
+        let help = "a tiny value would count for free: give a least size, as in `var x[n] in 0 | lo..=hi`, or hold the count down with `<=`";
+        self.refuse_count(
+            &difference,
+            |count| is_large(count) && !count.may_have_gap,
+            "a count that is held up or fixed needs a gap",
+            help,
+        )?;
+        let (zero, is_limit) =
+            (Some(self.graph.number(0.0)), difference.variable.is_none() && !difference.counts.is_empty());
+        Ok(Constraint {
+            is_limit,
+            ..Constraint::new(difference.sizes, difference.body, [zero.filter(|_| is_equality), zero])
+        })
+    }
+
+    /// `e in lo..=hi`, or `e in 0 | lo..=hi`.
+    fn membership(&mut self, constraint: &syntax::Constraint) -> Checked<Constraint> {
+        let (value, site) =
+            (self.value(&constraint.relation)?, Site::new(constraint.relation.place, &constraint.statement()));
+        self.refuse_counts(&value, "before `in`")?;
+        let mut sizes = value.sizes.clone();
+        let choices = self.choices(&constraint.choices, |checker, expr| {
+            let end = checker.value(expr)?;
+            if let Some(place) = end.varying() {
+                return checker.fail(
                     place,
-                    "a limit on counts cannot also hold a variable",
-                    "compare counts with data only",
+                    "a variable cannot end a range after `in`",
+                    "subtract it on the left, or write `lo <= e <= hi`",
                 );
             }
+            sizes = checker.broadcast(&sizes, &end.sizes, &site)?;
+            Ok(checker.graph.real(end.body))
+        })?;
+        if let [range] = choices[..] {
+            return Ok(Constraint::new(sizes, self.graph.real(value.body), range.map(Some)));
         }
-        let zero = Some(self.graph.number(0.0));
-        let Value { sizes, body, .. } = difference;
-        Ok(Constraint {
-            name: String::new(),
-            family: Vec::new(),
-            sizes,
-            body,
-            bounds: [zero.filter(|_| is_equality), zero],
-        })
+        let body = self.counted(&value, &constraint.relation, "a gap")?;
+        Ok(Constraint { choices, ..Constraint::new(sizes, body, [None; 2]) })
+    }
+}
+
+impl Constraint {
+    fn new(sizes: Vec<Id>, body: Id, bounds: [Option<Id>; 2]) -> Self {
+        Self { name: String::new(), family: Vec::new(), sizes, body, bounds, is_limit: false, choices: Vec::new() }
     }
 }

@@ -5,7 +5,7 @@ use super::value::{Site, Value};
 use super::{Checker, SizeCheck, Variable};
 use crate::diagnostics::Checked;
 use crate::graph::{Id, Op, Symbol};
-use crate::syntax::{Declaration, Expr, ExprKind};
+use crate::syntax::{Choice, Declaration, Expr, ExprKind};
 
 /// The name of each `(param, axis)` that binds a size.
 type BoundSizes = Vec<((usize, usize), String)>;
@@ -104,7 +104,38 @@ impl Checker<'_> {
             let problem = format!("the bounds of `{}` are crossed: {lower} is above {upper}", variable.name.text);
             return self.fail(expr.place, problem, "write the lower bound first");
         }
-        Ok(Variable { sizes: sizes?, bounds })
+        let choices = self.choices(&variable.choices, |checker, end| checker.bound(variable, end, &mut sizes))?;
+        let mut sizes = sizes?;
+        if variable.is_symmetric {
+            let &[height, width] = &sizes[..] else {
+                let (name, help) = (&variable.name, "only a square matrix can be: `var p[n, n]: symmetric`");
+                return self.fail(name.place, format!("`{}` cannot be symmetric", name.text), help);
+            };
+            sizes = vec![self.agree(height, width, &Site::new(variable.name.place, variable))?; 2];
+        }
+        Ok(Variable { sizes, is_symmetric: variable.is_symmetric, bounds, choices })
+    }
+
+    /// The ends of each range, which `end` checks.
+    pub(super) fn choices(
+        &mut self,
+        choices: &[Choice],
+        mut end: impl FnMut(&mut Self, &Expr) -> Checked<Id>,
+    ) -> Checked<Vec<[Id; 2]>> {
+        let range = |choice: &Choice| {
+            let first = end(self, &choice.first)?;
+            let Some(expr) = &choice.last else { return Ok([first; 2]) };
+            let last = end(self, expr)?;
+            match self.graph.as_number(first).zip(self.graph.as_number(last)) {
+                Some((lower, upper)) if lower > upper => self.fail(
+                    expr.place,
+                    format!("the range `{choice}` is crossed: {lower} is above {upper}"),
+                    "write the lower end first",
+                ),
+                _ => Ok([first, last]),
+            }
+        };
+        choices.iter().map(range).collect()
     }
 
     fn bound(&mut self, variable: &Declaration, expr: &Expr, sizes: &mut Checked<Vec<Id>>) -> Checked<Id> {

@@ -31,7 +31,7 @@ impl Checker<'_> {
             }
             ExprKind::Index(base, subscripts) => self.index(base, subscripts, expr)?,
             ExprKind::Call(name, arguments) => self.call(name, arguments, expr)?,
-            ExprKind::Comprehension(name, body, generators) => self.comprehension(name, body, generators)?,
+            ExprKind::Comprehension(name, body, generators) => self.comprehension(name, body, generators, expr)?,
             ExprKind::Broken(reported) => return Err(*reported),
         };
         self.refuse_excess(&value, expr)?;

@@ -2,17 +2,22 @@
 
 mod calls;
 mod constraints;
+mod corners;
+mod counts;
 mod declarations;
 mod expressions;
 mod indexing;
+mod matrices;
 mod scope;
 mod value;
 
 use crate::diagnostics::{Checked, Diagnostics, Place, Reported};
 use crate::graph::{Graph, Id, Loop, Names};
 use crate::syntax;
+use corners::Pressure;
 use scope::Scope;
 use std::fmt::Display;
+use value::{Sign, Site};
 
 /// A model without mistakes. Vectors and matrices are expressions over the axis symbols.
 pub struct Model {
@@ -24,6 +29,8 @@ pub struct Model {
     /// To be minimised.
     pub objective: Id,
     pub constraints: Vec<Constraint>,
+    /// The text of each call that makes a corner or a determinant.
+    pub calls: Vec<String>,
 }
 
 /// A side of a param that must equal `size`, for a `reason` that the user can read.
@@ -36,21 +43,33 @@ pub struct SizeCheck {
 
 pub struct Variable {
     pub sizes: Vec<Id>,
+    pub is_symmetric: bool,
     pub bounds: [Option<Id>; 2],
+    /// The ranges that it must lie in one of, if it has several.
+    pub choices: Vec<[Id; 2]>,
 }
 
-/// `lower <= body <= upper` for every pass of `family` and every entry of `sizes`. A limit has counts in its body.
+/// `lower <= body <= upper` for every pass of `family` and every entry of `sizes`.
+#[derive(Clone)]
 pub struct Constraint {
     pub name: String,
     pub family: Vec<Loop>,
     pub sizes: Vec<Id>,
     pub body: Id,
     pub bounds: [Option<Id>; 2],
+    /// Whether its body has counts and data alone.
+    pub is_limit: bool,
+    /// In place of bounds, the ranges that its body must lie in one of.
+    pub choices: Vec<[Id; 2]>,
 }
 
 struct Checker<'a> {
     graph: Graph,
     scope: Scope,
+    /// Each call that makes a corner or a determinant.
+    calls: Vec<Site>,
+    /// For each variable, whether the text may give it, or an expression of it, a gap.
+    may_have_gap: Vec<bool>,
     diagnostics: &'a mut Diagnostics,
 }
 
@@ -91,7 +110,13 @@ impl Checker<'_> {
         } else {
             "add it: `minimize f + rho * l0(x)`"
         };
-        self.refuse_negative_counts(&value, "this count has the wrong sign: it would reward nonzeros", help)?;
+        self.refuse_count(
+            &value,
+            |count| count.sign == Sign::Negative,
+            "this count has the wrong sign: it would reward nonzeros",
+            help,
+        )?;
+        self.refuse_upturned_corners(value.body, Pressure::Down)?;
         Ok(self.graph.real(value.body))
     }
 
@@ -109,7 +134,15 @@ impl Checker<'_> {
 
 /// Every statement is checked, whatever the others do.
 pub fn check(model: &syntax::Model, diagnostics: &mut Diagnostics) -> Result<Model, Reported> {
-    let mut checker = Checker { graph: Graph::default(), scope: Scope::new(&model.unread), diagnostics };
+    let has_gaps = model.constraints.iter().any(|constraint| constraint.choices.len() > 1) || !model.unread.is_empty();
+    let may_have_gap = model.variables.iter().map(|variable| has_gaps || !variable.choices.is_empty()).collect();
+    let mut checker = Checker {
+        graph: Graph::default(),
+        scope: Scope::new(&model.unread),
+        calls: Vec::new(),
+        may_have_gap,
+        diagnostics,
+    };
     let (sizes, size_checks) = checker.params(&model.params);
     // A constant that a `let` names may serve as a size or a bound, so those come before the variables.
     let (constants, others) = split_lets(model);
@@ -139,6 +172,7 @@ pub fn check(model: &syntax::Model, diagnostics: &mut Diagnostics) -> Result<Mod
         maximize: model.objectives.iter().any(|objective| objective.maximize),
         objective: objective?,
         constraints: constraints?,
+        calls: checker.calls.into_iter().map(|call| call.text).collect(),
         graph: checker.graph,
     })
 }

@@ -124,7 +124,7 @@ impl Checker<'_> {
         if let Some((_, _, value)) = self.scope.find(&name.text) {
             let mut value = value.clone()?;
             value.variable = value.variable.map(|_| name.place);
-            value.counts.iter_mut().for_each(|count| count.0 = name.place);
+            value.counts.iter_mut().for_each(|count| count.place = name.place);
             return Ok(value);
         }
         if name.text == "pi" {

@@ -13,13 +13,22 @@ pub enum Sign {
 }
 
 impl Sign {
-    fn times(self, other: Self) -> Self {
+    pub fn times(self, other: Self) -> Self {
         match (self, other) {
             (Self::Unknown, _) | (_, Self::Unknown) => Self::Unknown,
             _ if self == other => Self::Positive,
             _ => Self::Negative,
         }
     }
+}
+
+/// A count within a value.
+#[derive(Clone, Copy)]
+pub struct Count {
+    pub place: Place,
+    pub sign: Sign,
+    /// Whether what it counts may have a gap.
+    pub may_have_gap: bool,
 }
 
 #[derive(Clone)]
@@ -30,8 +39,8 @@ pub struct Value {
     pub body: Id,
     /// The first variable that enters smoothly.
     pub variable: Option<Place>,
-    /// The first count of each sign.
-    pub counts: Vec<(Place, Sign)>,
+    /// The first count of each kind.
+    pub counts: Vec<Count>,
     pub sign: Sign,
 }
 
@@ -46,13 +55,13 @@ impl Value {
 
     /// The first variable or count.
     pub fn varying(&self) -> Option<Place> {
-        self.variable.or(self.counts.first().map(|count| count.0))
+        self.variable.or(self.counts.first().map(|count| count.place))
     }
 
     /// The result of an operation on this value and `other`.
     pub fn joined(mut self, other: &Self, sizes: Vec<Id>, body: Id) -> Self {
         for count in &other.counts {
-            if self.counts.iter().all(|known| known.1 != count.1) {
+            if self.counts.iter().all(|known| (known.sign, known.may_have_gap) != (count.sign, count.may_have_gap)) {
                 self.counts.push(*count);
             }
         }
@@ -62,8 +71,9 @@ impl Value {
 
     /// The product or quotient of this value and `other`, at most one of which has counts.
     pub fn multiplied(self, other: &Self, sizes: Vec<Id>, body: Id) -> Self {
-        let scaled =
-            |of: &Self, by: Sign| of.counts.iter().map(|&(place, sign)| (place, sign.times(by))).collect::<Vec<_>>();
+        let scaled = |of: &Self, by: Sign| {
+            of.counts.iter().map(|&count| Count { sign: count.sign.times(by), ..count }).collect::<Vec<_>>()
+        };
         let counts = [scaled(&self, other.sign), scaled(other, self.sign)].concat();
         Self { counts, sign: self.sign.times(other.sign), ..self.joined(other, sizes, body) }
     }
@@ -123,16 +133,20 @@ impl Checker<'_> {
     }
 
     pub(super) fn refuse_counts(&mut self, value: &Value, operation: &str) -> Checked<()> {
-        let Some(&(place, _)) = value.counts.first() else { return Ok(()) };
+        let Some(&Count { place, .. }) = value.counts.first() else { return Ok(()) };
         let help = "a count may only be added, with a weight made of data: `rho * l0(x)` or `l0(x) <= k`";
         self.fail(place, format!("a count cannot stand {operation}"), help)
     }
 
-    pub(super) fn refuse_negative_counts(&mut self, value: &Value, problem: &str, help: &str) -> Checked<()> {
-        match value.counts.iter().find(|count| count.1 == Sign::Negative) {
-            Some(&(place, _)) => self.fail(place, problem, help),
-            None => Ok(()),
-        }
+    /// Refuses the first count that `is_wrong`.
+    pub(super) fn refuse_count(
+        &mut self,
+        value: &Value,
+        is_wrong: impl Fn(&Count) -> bool,
+        problem: &str,
+        help: &str,
+    ) -> Checked<()> {
+        value.counts.iter().find(|count| is_wrong(count)).map_or(Ok(()), |count| self.fail(count.place, problem, help))
     }
 
     /// A count times a variable or another count is not a weighted count.
@@ -161,10 +175,7 @@ impl Checker<'_> {
             ([_], [_, _]) => {
                 self.fail(site.place, "a vector cannot multiply a matrix from the left", "write `transpose(a) * x`")
             }
-            _ => {
-                let (sizes, body) = (self.broadcast(&a.sizes, &b.sizes, site)?, self.graph.mul(a.body, b.body));
-                Ok(a.multiplied(b, sizes, body))
-            }
+            _ => self.hadamard(a, b, site),
         }
     }
 

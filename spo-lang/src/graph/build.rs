@@ -24,6 +24,9 @@ impl Graph {
             (Op::Div, &[a, b]) => self.div(a, b),
             (Op::Pow, &[a, b]) => self.pow(a, b),
             (Op::Real, &[a]) => self.real(a),
+            (Op::Larger(call), &[a, b]) => self.larger(call, a, b),
+            (Op::Norm(_), &[squares]) if !self[squares].varies => self.call(Function::Sqrt, squares),
+            (Op::Same, &[i, j]) if i == j => self.number(1.0),
             (op, args) => self.node(op, args),
         }
     }
@@ -196,6 +199,7 @@ impl Graph {
         match self.as_number(exponent) {
             Some(0.0) => self.number(1.0),
             Some(1.0) => base,
+            Some(2.0) if self[base].op.corner().is_some() => self.square_of_corner(base),
             Some(power) if self.is_root(base) => self.power_of_root(base, power),
             _ => self.fold(base, exponent, f64::powf).unwrap_or_else(|| self.node(Op::Pow, &[base, exponent])),
         }
@@ -209,6 +213,11 @@ impl Graph {
     pub(crate) fn call(&mut self, function: Function, argument: Id) -> Id {
         let argument = self.real(argument);
         self.node(Op::Call(function), &[argument])
+    }
+
+    pub(crate) fn larger(&mut self, call: usize, a: Id, b: Id) -> Id {
+        let (a, b) = (self.real(a), self.real(b));
+        self.node(if self[a].varies || self[b].varies { Op::Larger(call) } else { Op::Call(Function::Max) }, &[a, b])
     }
 
     /// The factors of a product, at any depth.
@@ -228,44 +237,5 @@ impl Graph {
     pub(crate) fn product(&mut self, factors: &[Id]) -> Id {
         let one = self.number(1.0);
         factors.iter().fold(one, |product, &factor| self.mul(product, factor))
-    }
-
-    /// The loop over `0..end` without a filter.
-    pub(crate) fn whole_loop(&mut self, symbol: Symbol, end: Id) -> Loop {
-        Loop { symbol, start: self.whole(0), end, filter: self.node(Op::Always, &[]) }
-    }
-
-    /// The loop and the body of an operation that runs over one.
-    pub fn as_loop(&self, id: Id) -> Option<(Loop, Id)> {
-        match (self[id].op.bound_symbol(), &self[id].args[..]) {
-            (Some(symbol), &[start, end, filter, body, ..]) => Some((Loop { symbol, start, end, filter }, body)),
-            _ => None,
-        }
-    }
-
-    /// A sum over a loop whose symbol is bound already.
-    pub(crate) fn sum_over(&mut self, over: Loop, body: Id) -> Id {
-        self.node(Op::Sum(over.symbol), &[over.start, over.end, over.filter, body])
-    }
-
-    /// Sums `body` over a loop, whose symbol is bound in the result.
-    ///
-    /// Varying factors that ignore the index move outside, which turns a double sum over `q[i, j] * x[i] * x[j]`
-    /// into a matrix product. That is safe only where the range is the same for every outer index.
-    pub(crate) fn sum(&mut self, over: Loop, body: Id) -> Id {
-        let body = self.real(body);
-        let stays =
-            |&factor: &Id| self.depends_on(factor, over.symbol) || !self[factor].varies || self[factor].is_partial;
-        let (inside, outside): (Vec<Id>, Vec<Id>) = self.factors(body).into_iter().partition(stays);
-        let is_fixed = self[over.filter].op == Op::Always && self[over.start].free | self[over.end].free == 0;
-        if is_fixed && !outside.is_empty() && inside.iter().any(|&factor| self[factor].varies) {
-            let (inside, outside) = (self.product(&inside), self.product(&outside));
-            let sum = self.sum(over, inside);
-            return self.mul(outside, sum);
-        }
-        let bound = Symbol(self[body].loops.max(self[over.filter].loops));
-        let replacement = [(over.symbol, self.symbol(bound))];
-        let (filter, body) = (self.substitute(over.filter, &replacement), self.substitute(body, &replacement));
-        self.sum_over(Loop { symbol: bound, filter, ..over }, body)
     }
 }

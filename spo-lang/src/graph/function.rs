@@ -86,9 +86,13 @@ table! {
     Entropy "entropy" Inner Core [Convex] |_, f| 1.0 + f.with(Ln);
     LnOrZero "ln_or_zero" Inner Core [] |x, _| 1.0 / x;
     Nonnegative "nonnegative" Inner Core [Concave Rising Nonnegative] |x, _| 1.0 + 0.0 * x;
+    Square "square" Inner Core [Convex Even Nonnegative] |x, _| 2.0 * x;
+    Ramp "ramp" Inner Core [] |_, f| f.with(RampSlope);
+    RampSlope "ramp_slope" Inner Core [] |x, _| 0.0 * x;
+    RampSquare "ramp_square" Inner Core [Convex Rising Nonnegative] |_, f| 2.0 * f.with(Ramp);
     // These only ever meet data.
     Abs "abs" Inner Std [] |x, _| 0.0 * x;
-    Min "min" Inner Std [] |x, _| 0.0 * x;
+
     Max "max" Inner Std [] |x, _| 0.0 * x;
 }
 

@@ -9,6 +9,7 @@ mod function;
 mod op;
 mod print;
 mod stable;
+mod sums;
 
 pub use build::Loop;
 pub use function::{Code, Function, Law};
@@ -42,7 +43,8 @@ impl Symbol {
         Self(64 + depth as u8)
     }
 
-    pub(crate) fn bit(self) -> Symbols {
+    /// The set of this index alone.
+    pub fn bit(self) -> Symbols {
         1 << self.0
     }
 
@@ -66,6 +68,8 @@ pub struct Node {
     pub(crate) counts: bool,
     /// Whether a variable passes through a function that may be undefined.
     pub(crate) is_partial: bool,
+    /// Whether it has a term or a factor that is zero off a diagonal.
+    pub(crate) is_diagonal: bool,
     /// How many sums deep it is.
     pub loops: u8,
     pub(crate) depth: u32,
@@ -104,13 +108,20 @@ impl Graph {
             (children().fold(0, |free, c| free | c.free), children().map(|c| c.loops).max().unwrap_or(0));
         match (&op, op.bound_symbol()) {
             (Op::Symbol(symbol), _) => free = symbol.bit(),
+            (Op::LogDet([row, column], _), _) => {
+                (free, loops) = (free & !(row.bit() | column.bit()), loops.max(column.0 + 1))
+            }
             (_, Some(symbol)) => (free, loops) = (free & !symbol.bit(), loops.max(symbol.0 + 1)),
             _ => {}
         }
-        let varies = matches!(op, Op::Variable(_) | Op::Input(_)) || children().any(|c| c.varies);
+        // Counts and determinants of data alone are left to the same code as any others.
+        let varies = matches!(op, Op::Variable(_) | Op::Input(_) | Op::Counted(_) | Op::LogDet(..))
+            || children().any(|c| c.varies);
         let node = Node {
             counts: op == Op::Nonzero || children().any(|c| c.counts),
-            is_partial: varies && matches!(op, Op::Div | Op::Pow | Op::Call(_)) || children().any(|c| c.is_partial),
+            is_partial: varies && matches!(op, Op::Div | Op::Pow | Op::Call(_) | Op::LogDet(..))
+                || children().any(|c| c.is_partial),
+            is_diagonal: op == Op::Same || matches!(op, Op::Add | Op::Mul) && children().any(|c| c.is_diagonal),
             depth: 1 + children().map(|c| c.depth).max().unwrap_or(0),
             size: children().fold(1u32, |size, c| size.saturating_add(c.size)),
             op,
@@ -159,6 +170,15 @@ impl Graph {
     /// The argument, if `id` is a call of `function`.
     pub(crate) fn as_call(&self, id: Id, function: Function) -> Option<Id> {
         (self[id].op == Op::Call(function)).then(|| self[id].args[0])
+    }
+
+    /// Whether the form of an expression shows it to be affine in the variables.
+    pub(crate) fn is_affine(&self, id: Id) -> bool {
+        self.reachable(&[id]).into_iter().map(|id| &self[id]).filter(|node| node.varies).all(|node| match node.op {
+            Op::Variable(_) | Op::Add | Op::Sum(_) | Op::Running(_) => true,
+            Op::Mul => !node.args.iter().all(|&factor| self[factor].varies),
+            _ => false,
+        })
     }
 
     /// Replaces free symbols, all at once.

@@ -67,6 +67,24 @@ pub enum Op {
     Sum(Symbol),
     /// The largest value over a loop. It only shifts exponents, so its derivative counts as zero.
     Peak(Symbol),
+    /// The sum over a loop from zero, up to and with the index after the body. All such sums are computed together.
+    ///
+    /// With one more argument, a [`RunningPeak`](Self::RunningPeak) M, term k of sum i is multiplied by exp(Mₖ − Mᵢ).
+    Running(Symbol),
+    /// The same for a [`Peak`](Self::Peak).
+    RunningPeak(Symbol),
+    /// 1 where two indices are equal, and 0 elsewhere.
+    Same,
+    /// The larger of two values. The number is that of the call that it comes from.
+    Larger(usize),
+    /// The largest value over a loop.
+    Largest(Symbol, usize),
+    /// The root of a sum of squares.
+    Norm(usize),
+    /// Of a size, and a matrix of that size over two indices.
+    LogDet([Symbol; 2], usize),
+    /// An affine expression under a count or with a gap, and the user's text for it.
+    Counted(String),
     /// 1 if any of the entries that its argument adds up is nonzero.
     Nonzero,
     /// An expression that is computed apart, to keep a kernel small.
@@ -93,10 +111,20 @@ pub enum Op {
 }
 
 impl Op {
+    /// The call that a corner comes from.
+    pub(crate) fn corner(&self) -> Option<usize> {
+        if let Self::Larger(call) | Self::Largest(_, call) | Self::Norm(call) = *self { Some(call) } else { None }
+    }
+
     /// The index of its loop.
     pub(super) fn bound_symbol(&self) -> Option<Symbol> {
         match *self {
-            Self::Sum(symbol) | Self::Peak(symbol) | Self::Product { symbol, .. } => Some(symbol),
+            Self::Sum(symbol)
+            | Self::Peak(symbol)
+            | Self::Running(symbol)
+            | Self::RunningPeak(symbol)
+            | Self::Largest(symbol, _)
+            | Self::Product { symbol, .. } => Some(symbol),
             _ => None,
         }
     }

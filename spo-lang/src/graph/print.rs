@@ -44,7 +44,14 @@ impl Graph {
             Op::Variable(variable) => (4, indexed(&names.variables[*variable])),
             Op::Input(k) => (4, format!("z{k}")),
             Op::Constant(k) => (4, format!("c{k}")),
-            Op::Real | Op::Length | Op::Agree(_) | Op::Within(_) | Op::Threshold | Op::Apart | Op::Remembered => {
+            Op::Real
+            | Op::Length
+            | Op::Agree(_)
+            | Op::Within(_)
+            | Op::Threshold
+            | Op::Apart
+            | Op::Counted(_)
+            | Op::Remembered => {
                 return arg(0, context);
             }
             Op::Product { .. } => unreachable!("formulas are printed before their data is planned"),
@@ -63,9 +70,17 @@ impl Graph {
             Op::Pow => (3, format!("{}^{}", arg(0, 4), arg(1, 4))),
             Op::ScaledPow => (2, format!("{} * {}^{}", arg(0, 2), arg(1, 4), arg(2, 4))),
             Op::Quotient => (4, format!("div({})", list())),
+            Op::Same => (1, format!("{} == {}", arg(0, 1), arg(1, 1))),
+            Op::Larger(_) => (4, format!("max({})", list())),
+            Op::Norm(_) => (4, format!("sqrt({})", list())),
+            Op::LogDet(indices, _) => (4, format!("logdet({} for {})", arg(1, 0), indices.map(index_name).join(", "))),
+            op @ (Op::Running(symbol) | Op::RunningPeak(symbol)) => {
+                let name = if matches!(op, Op::Running(_)) { ["sum", "rescaled_sum"][args.len() - 5] } else { "max" };
+                (4, format!("{name}({} for {} in 0..={})", arg(3, 0), index_name(*symbol), arg(4, 0)))
+            }
             Op::Nonzero => (4, format!("nonzero({})", list())),
             Op::Call(function) => (4, format!("{}({})", function.name(), list())),
-            op @ (Op::Sum(symbol) | Op::Peak(symbol)) => {
+            op @ (Op::Sum(symbol) | Op::Peak(symbol) | Op::Largest(symbol, _)) => {
                 let name = if matches!(op, Op::Sum(_)) { "sum" } else { "max" };
                 let filter = if self[args[2]].op == Op::Always { String::new() } else { format!(" if {}", arg(2, 0)) };
                 (

@@ -1,6 +1,6 @@
 //! Recognises formulas that overflow as typed or have no derivative, and builds their stable equivalents.
 
-use super::{Function, Graph, Id, Op};
+use super::{Function, Graph, Id, Op, Symbol};
 
 /// The rules walk an expression as a tree, so one with more operations, shared ones counted each time, is left alone.
 const LARGEST_REWRITTEN: u32 = 4096;
@@ -68,6 +68,20 @@ impl Graph {
         }
     }
 
+    /// The square of an absolute value, of a positive part or of a norm is smooth, and needs no corner.
+    pub(super) fn square_of_corner(&mut self, corner: Id) -> Id {
+        let (op, args, zero, two) =
+            (self[corner].op.clone(), self[corner].args.clone(), self.number(0.0), self.number(2.0));
+        match (op, &args[..]) {
+            (Op::Norm(_), &[squares]) => squares,
+            (Op::Larger(_), &[a, b]) if a == zero || b == zero => {
+                self.call(Function::RampSquare, if a == zero { b } else { a })
+            }
+            (Op::Larger(_), &[a, b]) if self.neg(a) == b => self.pow(a, two),
+            _ => self.node(Op::Pow, &[corner, two]),
+        }
+    }
+
     /// Whether the form of an expression shows that it is never negative.
     fn is_nonnegative(&self, id: Id) -> bool {
         match (&self[id].op, &self[id].args[..]) {
@@ -110,6 +124,18 @@ impl Graph {
                 let peak = self.largest_exponent(id)?;
                 let shifted = self.shift_exponents(id, peak);
                 let ln = self.call(Function::Ln, shifted);
+                Some(self.add(peak, ln))
+            }
+            (Op::Running(symbol), &[start, end, filter, body, at]) if self[body].varies => {
+                let exponent = self.largest_exponent(body)?;
+                let outer = Symbol(symbol.0 + 1);
+                let index = self.symbol(outer);
+                let [peak, own] =
+                    [at, index].map(|at| self.node(Op::RunningPeak(symbol), &[start, end, filter, exponent, at]));
+                let body = self.substitute(body, &[(symbol, index)]);
+                let shifted = self.shift_exponents(body, own);
+                let sum = self.node(Op::Running(outer), &[start, end, filter, shifted, at, own]);
+                let ln = self.call(Function::Ln, sum);
                 Some(self.add(peak, ln))
             }
             _ => None,

@@ -26,18 +26,20 @@ pub struct Parts {
 
 pub struct Lowering {
     pub graph: Graph,
+    /// For each variable, whether it is symmetric, so that its entries are not evenly spaced.
+    symmetric: Vec<bool>,
     parts: HashMap<Id, Rc<Parts>>,
     narrowed: HashMap<Id, Id>,
 }
 
 impl Lowering {
-    pub fn new(graph: Graph) -> Self {
-        Self { graph, parts: HashMap::new(), narrowed: HashMap::new() }
+    pub fn new(graph: Graph, symmetric: Vec<bool>) -> Self {
+        Self { graph, symmetric, parts: HashMap::new(), narrowed: HashMap::new() }
     }
 
     /// Whether an affine map can read the atom: a variable, or a value that can be computed apart.
     pub fn is_readable(&self, atom: Id) -> bool {
-        matches!(self.graph[atom].op, Op::Variable(_) | Op::Sum(_) | Op::Peak(_) | Op::Apart | Op::Nonzero)
+        !matches!(self.graph[atom].op, Op::Add | Op::Mul | Op::Div | Op::Pow | Op::Call(_))
     }
 
     pub fn parts(&mut self, id: Id) -> Rc<Parts> {

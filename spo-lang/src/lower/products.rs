@@ -1,6 +1,6 @@
 //! Recognises a sum as the inner product of a matrix param's row or column with a vector.
 
-use super::Lowering;
+use super::{Lowering, Part};
 use crate::graph::{Id, Loop, Op, Symbol};
 
 /// `factor * Σ matrix[line, along] * vector`, or with the two indices exchanged if `transposed`.
@@ -12,6 +12,14 @@ pub struct Product {
     /// The matrix index at the start of the loop.
     pub start: Id,
     pub vector: Vector,
+}
+
+/// A weighted sum of outer products of a matrix param's columns, or of its rows if `transposed`.
+pub struct Gram {
+    pub param: usize,
+    pub transposed: bool,
+    pub over: Loop,
+    pub weight: Id,
 }
 
 pub enum Vector {
@@ -47,6 +55,32 @@ impl Lowering {
         }
     }
 
+    /// A part of a matrix over `indices`, if it is Σₖ weight(k) · a[k, row] · a[k, column] over all rows or columns of `a`.
+    pub fn as_gram(&mut self, part: Part, indices: [Symbol; 2]) -> Option<Gram> {
+        let (over, body) = self.graph.as_loop(part.atom).filter(|_| matches!(self.graph[part.atom].op, Op::Sum(_)))?;
+        let term = self.graph.mul(part.weight, body);
+        let (axes, lines) = (indices[0].bit() | indices[1].bit(), indices.map(|index| self.graph.symbol(index)));
+        let (sides, rest): (Vec<Id>, Vec<Id>) =
+            self.graph.factors(term).into_iter().partition(|&factor| self.graph[factor].free & axes != 0);
+        let &[left, right] = &sides[..] else { return None };
+        let [(param, transposed, line, along), other] =
+            [self.as_strip(left, over.symbol)?, self.as_strip(right, over.symbol)?];
+        let is_whole = |along: Id| {
+            let index = if let Op::Within(_) = self.graph[along].op { self.graph[along].args[0] } else { along };
+            self.graph[index].op == Op::Symbol(over.symbol)
+        };
+        let is_fixed = self.graph[over.filter].op == Op::Always
+            && (self.graph[over.start].free | self.graph[over.end].free) & axes == 0;
+        let is_square =
+            (param, transposed) == (other.0, other.1) && ([line, other.2] == lines || [other.2, line] == lines);
+        (is_fixed && is_square && is_whole(along) && is_whole(other.3)).then(|| Gram {
+            param,
+            transposed,
+            over,
+            weight: self.graph.product(&rest),
+        })
+    }
+
     /// `term`, summed over `over`, as a product.
     pub fn as_product(&mut self, over: Loop, term: Id) -> Option<Product> {
         if self.graph[over.filter].op != Op::Always || self.graph[term].counts {
@@ -67,7 +101,7 @@ impl Lowering {
         let shared_by_lines = self.graph[line].free
             & !(self.graph[entry].free | self.graph[over.start].free | self.graph[over.end].free)
             != 0;
-        let vector = if matches!(self.graph[entry].op, Op::Variable(_)) && is_spaced {
+        let vector = if matches!(self.graph[entry].op, Op::Variable(k) if !self.symmetric[k]) && is_spaced {
             let [first, last] = [over.start, last].map(|index| self.graph.substitute(entry, &[(over.symbol, index)]));
             Vector::Entries(first, last)
         } else if shared_by_lines {

@@ -15,7 +15,9 @@ impl Planner {
         }
         let node = self.lowering.graph[id].clone();
         let (op, args) = match self.lowering.graph.as_loop(id) {
-            Some(_) if scope & !node.free != 0 => (Op::Remembered, vec![self.data(id, node.free)]),
+            Some(_) if scope & !node.free != 0 && !matches!(node.op, Op::Running(_)) => {
+                (Op::Remembered, vec![self.data(id, node.free)])
+            }
             Some((over, body)) => {
                 let (op, args) = self.as_data_product(&node.op, over, body).unwrap_or((node.op, node.args));
                 let within =

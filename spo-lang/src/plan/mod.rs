@@ -72,6 +72,18 @@ pub enum Role {
     Sum,
     /// The largest of its pieces, as a shift of exponents.
     Peak,
+    /// A sum in which each row also has the one before, among those made for the same indices.
+    Running,
+    /// The same for a peak.
+    RunningPeak,
+    /// The largest of its pieces, as a corner.
+    Largest,
+    /// The root of its one piece, which is a sum of squares.
+    Norm,
+    /// The logarithm of a determinant. Its pieces are the matrix column by column, and the weights of outer products.
+    LogDet,
+    /// Affine expressions under a count or with a gap.
+    Counted,
 }
 
 /// One statement of the text.
@@ -87,8 +99,8 @@ pub struct Statement {
 pub enum Entry {
     /// That of a variable, at these indices.
     Variable(usize, Vec<Id>),
-    /// The first row that a node makes for the current indices.
-    Node(usize),
+    /// The first row that a node makes for the current indices, or a row this many after it.
+    Node(usize, Option<Id>),
 }
 
 /// A run of entries along one row of a matrix param, or down one column.
@@ -107,8 +119,10 @@ pub enum Step {
     Loop(Loop, Vec<Step>),
     /// Checks the `(param, axis)` against a size, for a reason that the user can read.
     ExpectSize((usize, usize), Id, String),
-    /// Declares the next variable by its name and sizes.
-    Variable(String, Vec<Id>),
+    /// Declares the next variable by its name, its sizes, and whether it is symmetric.
+    Variable(String, Vec<Id>, bool),
+    /// Holds an entry to the union of some ranges.
+    Domain(Entry, Vec<[Id; 2]>),
     /// Bounds the entry of a variable at some indices.
     Bound(usize, Vec<Id>, [Option<Id>; 2]),
     /// Makes the rows of the objective or of a constraint.
@@ -142,6 +156,12 @@ pub enum Step {
     Term(usize, Vec<Id>, Vec<Vec<Step>>),
     /// Gives the row one more piece, which is a row itself. Pieces of one number share their matrix products.
     Piece(usize, Vec<Step>),
+    /// Gives the running sum the peak by which its terms are shifted.
+    Shift(Entry),
+    /// Begins a matrix of this size.
+    Matrix(Id),
+    /// Says that the next pieces weigh outer products: of the strip's param's rows if it runs down a column, else of its columns.
+    Gram(Strip),
     /// Puts an entry into the group that the next count closes.
     Member(Entry),
     /// Counts that group with this weight.
@@ -151,6 +171,8 @@ pub enum Step {
 struct Planner {
     lowering: Lowering,
     names: Names,
+    /// The text of each call that makes a corner or a determinant.
+    calls: Vec<String>,
     kernels: Vec<Kernel>,
     functions: Vec<Function>,
     /// Each node, by its role and what it computes.

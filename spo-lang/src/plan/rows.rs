@@ -123,6 +123,9 @@ impl Planner {
     fn members(&mut self, id: Id, scope: Symbols) -> Vec<Step> {
         match self.lowering.graph.as_loop(id) {
             Some((over, body)) => self.in_loops(&[over], scope, |planner, scope| planner.members(body, scope)),
+            None if self.lowering.graph[id].op == Op::Add => {
+                self.lowering.graph[id].args.clone().into_iter().flat_map(|half| self.members(half, scope)).collect()
+            }
             None => vec![Step::Member(self.entry(id, scope))],
         }
     }

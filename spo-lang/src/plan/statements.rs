@@ -1,7 +1,7 @@
 //! Plans a model statement by statement.
 
 use super::rows::Target;
-use super::{MOST_PIECES, Plan, Planner, Role, Statement, Step};
+use super::{Entry, MOST_PIECES, Plan, Planner, Role, Statement, Step};
 use crate::check::{Constraint, Model, Variable};
 use crate::graph::{Id, Loop, Op, Symbol, Symbols};
 use crate::lower::Lowering;
@@ -9,19 +9,11 @@ use crate::lower::Lowering;
 /// `None` if the plan would be too large.
 pub(crate) fn plan(model: Model) -> Option<Plan> {
     let bounds_only = bounds_only(&model);
-    let Model { graph, names, size_checks, variables, maximize, objective, constraints } = model;
+    let Model { graph, names, size_checks, variables, maximize, objective, constraints, calls } = model;
+    let lowering = Lowering::new(graph, variables.iter().map(|variable| variable.is_symmetric).collect());
     let (kernels, functions, nodes, planned, formulas, title) = Default::default();
-    let mut planner = Planner {
-        lowering: Lowering::new(graph),
-        names,
-        kernels,
-        functions,
-        nodes,
-        planned,
-        formulas,
-        title,
-        pieces: 0,
-    };
+    let mut planner =
+        Planner { lowering, names, calls, kernels, functions, nodes, planned, formulas, title, pieces: 0 };
     let mut statements = vec![planner.statement("the model".into(), |planner| {
         let checks = size_checks.into_iter();
         checks
@@ -56,8 +48,11 @@ fn bounds_only(model: &Model) -> Vec<bool> {
         read
     };
     let bounds = model.variables.iter().flat_map(|v| v.bounds).chain(model.constraints.iter().flat_map(|c| c.bounds));
+    let choices =
+        model.variables.iter().flat_map(|v| &v.choices).chain(model.constraints.iter().flat_map(|c| &c.choices));
     let bodies = model.constraints.iter().map(|constraint| constraint.body).chain([model.objective]);
-    let (in_bounds, in_bodies) = (reads(bounds.flatten().collect()), reads(bodies.collect()));
+    let (in_bounds, in_bodies) =
+        (reads(bounds.flatten().chain(choices.flatten().copied()).collect()), reads(bodies.collect()));
     in_bounds.into_iter().zip(in_bodies).map(|(bound, body)| bound && !body).collect()
 }
 
@@ -105,16 +100,27 @@ impl Planner {
     }
 
     fn variable(&mut self, k: usize, variable: &Variable) -> Vec<Step> {
-        let mut steps = vec![Step::Variable(self.names.variables[k].clone(), self.all_data(&variable.sizes, 0))];
+        let mut steps = vec![Step::Variable(
+            self.names.variables[k].clone(),
+            self.all_data(&variable.sizes, 0),
+            variable.is_symmetric,
+        )];
         let mut loops = self.axes(&variable.sizes);
         let at = self.indices(&loops);
         loops.reverse();
-        if variable.bounds != [None, None] {
+        if variable.bounds != [None, None] || !variable.choices.is_empty() {
             steps.extend(self.in_loops(&loops, 0, |planner, scope| {
-                vec![Step::Bound(k, at, planner.bounds(variable.bounds, scope))]
+                let bound = Step::Bound(k, at.clone(), planner.bounds(variable.bounds, scope));
+                let domain = (!variable.choices.is_empty())
+                    .then(|| planner.domain(Entry::Variable(k, at), &variable.choices, scope));
+                [bound].into_iter().chain(domain).collect()
             }));
         }
         steps
+    }
+
+    fn domain(&mut self, entry: Entry, choices: &[[Id; 2]], scope: Symbols) -> Step {
+        Step::Domain(entry, choices.iter().map(|range| range.map(|end| self.data(end, scope))).collect())
     }
 
     fn objective(&mut self, body: Id) -> Vec<Step> {
@@ -126,7 +132,7 @@ impl Planner {
         let graph = &self.lowering.graph;
         let is_plain =
             |over: &Loop| graph[over.filter].op == Op::Always && graph[over.start].free | graph[over.end].free == 0;
-        let is_limit = graph[constraint.body].counts;
+
         let is_regular =
             constraint.family.iter().all(is_plain) && constraint.sizes.iter().all(|&size| graph[size].free == 0);
         // In a regular family the first index runs fastest, as in a matrix, after those of a vector constraint.
@@ -137,7 +143,13 @@ impl Planner {
             shape.extend(family.rev())
         }
         let loops: Vec<Loop> = shape.iter().rev().copied().collect();
-        if is_limit {
+        if !constraint.choices.is_empty() {
+            return self.in_loops(&loops, 0, |planner, scope| {
+                let entry = planner.entry(constraint.body, scope);
+                vec![planner.domain(entry, &constraint.choices, scope)]
+            });
+        }
+        if constraint.is_limit {
             let indices = self.indices(constraint.family.iter().chain(&shape[..constraint.sizes.len()]));
             return self.in_loops(&loops, 0, |planner, scope| {
                 vec![Step::Limit(

@@ -1,5 +1,6 @@
 //! The model as the user wrote it.
 
+mod declarations;
 mod expressions;
 mod print;
 mod statements;
@@ -40,9 +41,19 @@ pub(crate) struct Declaration {
     pub sizes: Vec<Expr>,
     /// Declared `: usize`.
     pub is_whole: bool,
+    pub is_symmetric: bool,
+    /// The alternatives after `in`, unless there is just one range.
+    pub choices: Vec<Choice>,
     pub lower: Option<Expr>,
     pub upper: Option<Expr>,
     pub broken: Option<Reported>,
+}
+
+impl Declaration {
+    fn new(docs: Vec<syn::Attribute>, name: Name) -> Self {
+        let (sizes, is_whole, is_symmetric, choices, lower, upper, broken) = Default::default();
+        Self { docs, name, sizes, is_whole, is_symmetric, choices, lower, upper, broken }
+    }
 }
 
 pub(crate) struct Objective {
@@ -54,7 +65,15 @@ pub(crate) struct Objective {
 pub(crate) struct Constraint {
     pub name: Option<Name>,
     pub family: Vec<Generator>,
+    /// A comparison, or the expression before `in`.
     pub relation: Expr,
+    pub choices: Vec<Choice>,
+}
+
+/// A value or a range: one alternative of `0 | lo..=hi`.
+pub(crate) struct Choice {
+    pub first: Expr,
+    pub last: Option<Expr>,
 }
 
 /// `for index in start..end if filter`.

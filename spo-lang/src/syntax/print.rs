@@ -1,6 +1,6 @@
 //! Writes a model back as text, for messages and for the generated documentation.
 
-use super::{Constraint, Declaration, Expr, ExprKind, Generator, Model, Subscript};
+use super::{Choice, Constraint, Declaration, Expr, ExprKind, Generator, Model, Subscript};
 use std::fmt::{self, Display, Formatter};
 
 fn joined<T: Display>(items: impl IntoIterator<Item = T>, separator: &str) -> String {
@@ -53,12 +53,31 @@ impl Display for Generator {
     }
 }
 
+impl Display for Choice {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        write!(f, "{}", self.first)?;
+        self.last.iter().try_for_each(|last| write!(f, "..={last}"))
+    }
+}
+
+fn membership(choices: &[Choice]) -> String {
+    if choices.is_empty() { String::new() } else { format!(" in {}", joined(choices, " | ")) }
+}
+
+impl Constraint {
+    /// What follows its name.
+    pub fn statement(&self) -> String {
+        format!("{}{}", self.relation, membership(&self.choices))
+    }
+}
+
 impl Display for Declaration {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         f.write_str(&self.name.text)?;
         if !self.sizes.is_empty() {
             write!(f, "[{}]", joined(&self.sizes, ", "))?;
         }
+        write!(f, "{}{}", if self.is_symmetric { ": symmetric" } else { "" }, membership(&self.choices))?;
         match (&self.lower, &self.upper) {
             (Some(lower), Some(upper)) => write!(f, " in {lower}..={upper}"),
             (Some(lower), None) => write!(f, " >= {lower}"),
@@ -75,7 +94,7 @@ impl Display for Constraint {
             Some(name) => write!(f, "{}[{}]: ", name.text, joined(&self.family, ", "))?,
             None => {}
         }
-        write!(f, "{}", self.relation)
+        f.write_str(&self.statement())
     }
 }
 

@@ -1,7 +1,7 @@
 //! Parses models statement by statement, and carries on after one that is broken.
 
 use super::tokens::{Cursor, STATEMENT_KEYWORDS, identifiers};
-use super::{Constraint, Declaration, Expr, ExprKind, Model, Objective};
+use super::{Constraint, Expr, ExprKind, Model, Objective};
 use crate::diagnostics::{Checked, Diagnostics, Reported, nearest};
 use proc_macro2::{Delimiter, Span, TokenStream, TokenTree};
 use syn::parse::Parser;
@@ -37,7 +37,7 @@ impl Cursor<'_> {
     }
 
     /// The doc comments before a statement or a name.
-    fn docs(&mut self) -> Vec<syn::Attribute> {
+    pub fn docs(&mut self) -> Vec<syn::Attribute> {
         let (docs, others): (Vec<_>, Vec<_>) = self.attributes().into_iter().partition(|a| a.path().is_ident("doc"));
         for other in others {
             self.diagnostics.report(
@@ -84,7 +84,7 @@ impl Cursor<'_> {
         }
     }
 
-    fn skip_until(&mut self, stops: &[&str]) {
+    pub fn skip_until(&mut self, stops: &[&str]) {
         while !self.is_done() && !self.at_statement() && !self.operator_at(0).is_some_and(|op| stops.contains(&op)) {
             self.position += 1;
         }
@@ -162,97 +162,6 @@ impl Cursor<'_> {
         outcome
     }
 
-    fn declarations(&mut self, model: &mut Model, is_param: bool, shared_docs: &[syn::Attribute]) -> Checked<()> {
-        loop {
-            let docs = [shared_docs, &self.docs()].concat();
-            let help = "declare names as in `param a[m, n], k: usize;` or `var x[n] >= 0, b;`";
-            let name = self.take_name().ok_or_else(|| self.expected("a name", help))?;
-            let mut declaration =
-                Declaration { docs, name, sizes: Vec::new(), is_whole: false, lower: None, upper: None, broken: None };
-            let start = self.position;
-            declaration.broken = self.details(&mut declaration, is_param).err();
-            if declaration.broken.is_some() {
-                self.skip_until(&[",", ";"]);
-                identifiers(self.since(start), &mut model.unread);
-            }
-            if is_param { &mut model.params } else { &mut model.variables }.push(declaration);
-            if !self.take(",") {
-                if self.word().is_none() || self.at_statement() {
-                    return Ok(());
-                }
-                self.diagnostics.report(
-                    self.previous(),
-                    "this declaration is not followed by `,` or `;`",
-                    "add `,` after it",
-                );
-            } else if self.operator_at(0) == Some(";") {
-                return Ok(());
-            }
-        }
-    }
-
-    /// What follows a declared name: sizes, a type, bounds.
-    fn details(&mut self, declaration: &mut Declaration, is_param: bool) -> Checked<()> {
-        if let Some(group) = self.take_group(Delimiter::Bracket) {
-            declaration.sizes = self.enter(&group).list(Cursor::arithmetic)?;
-            if !(1..=2).contains(&declaration.sizes.len()) {
-                let problem = format!("`{}` has {} sizes", declaration.name.text, declaration.sizes.len());
-                return Err(self.diagnostics.report(
-                    group.span(),
-                    problem,
-                    "a vector has one size and a matrix has two",
-                ));
-            }
-        }
-        if self.take(":") && !self.take_word("f64") {
-            declaration.is_whole = is_param && self.take_word("usize");
-            if !declaration.is_whole {
-                let wanted = if is_param { "`usize` or `f64`" } else { "`f64`" };
-                return Err(
-                    self.expected(wanted, "variables are real; data is real, or `usize` for counts and indices")
-                );
-            }
-        }
-        loop {
-            let place = self.here();
-            let operator = if self.take_word("in") {
-                Some("in")
-            } else {
-                self.take_any(&[">=", "<=", ">", "<", "=", "=="]).map(|op| op.text)
-            };
-            let (problem, help) = match operator {
-                None => return Ok(()),
-                Some(_) if is_param => {
-                    ("a param has no bound or value here", "pass its value to `new`, or name a constant with `let`")
-                }
-                Some(">=") if declaration.lower.is_none() => {
-                    declaration.lower = Some(self.arithmetic()?);
-                    continue;
-                }
-                Some("<=") if declaration.upper.is_none() => {
-                    declaration.upper = Some(self.arithmetic()?);
-                    continue;
-                }
-                Some("in") if declaration.lower.is_none() && declaration.upper.is_none() => {
-                    declaration.lower = Some(self.arithmetic()?);
-                    if !self.take("..=") {
-                        return Err(self.expected("`..=`", "bounds include both ends: `in 0..=1`"));
-                    }
-                    declaration.upper = Some(self.arithmetic()?);
-                    continue;
-                }
-                Some(">" | "<") => {
-                    ("a bound cannot be strict", "write `>=` or `<=`; a minimum is not attained on an open set")
-                }
-                Some("=" | "==") => {
-                    ("a variable has no value here", "fix it by a constraint, or give a start with `Solver::start`")
-                }
-                Some(_) => ("this variable has that bound already", "keep one, and write the other as a constraint"),
-            };
-            return Err(self.diagnostics.report(place, problem, help));
-        }
-    }
-
     /// Whether `name:` or `name[…]:` comes next.
     fn at_label(&self) -> bool {
         let has_family =
@@ -271,12 +180,13 @@ impl Cursor<'_> {
             self.take(":");
         }
         let relation = self.expression()?;
-        let is_whole = matches!(relation.kind, ExprKind::Chain(super::Level::Comparison, ..));
+        let choices = if self.take_word("in") { self.choices()? } else { Vec::new() };
+        let is_whole = !choices.is_empty() || matches!(relation.kind, ExprKind::Chain(super::Level::Comparison, ..));
         // Another comparison before the next `;` is another constraint, not the rest of this one.
         let ahead = (0..).take_while(|&k| self.peek(k).is_some() && self.operator_at(k) != Some(";"));
         let follows = ahead.into_iter().any(|k| matches!(self.operator_at(k), Some("==" | "<=" | ">=")));
         self.semicolon(is_whole && follows)?;
-        model.constraints.push(Constraint { name, family, relation });
+        model.constraints.push(Constraint { name, family, relation, choices });
         Ok(())
     }
 }

@@ -8,7 +8,7 @@ use std::fmt::Display;
 /// Longer operators come before their prefixes.
 const OPERATORS: &[&str] = &[
     "..=", "..", "==", "<=", ">=", "!=", "=<", "=>", "&&", "||", "**", "+", "-", "*", "/", "%", "^", "<", ">", "=",
-    "!", ",", ";", ":", ".",
+    "!", "|", ",", ";", ":", ".",
 ];
 
 pub const STATEMENT_KEYWORDS: [&str; 6] = ["param", "var", "let", "minimize", "maximize", "subject"];

@@ -124,7 +124,7 @@ fn evaluate(graph: &Graph, id: Id, inputs: &[Jet], constants: &[f64]) -> f64 {
         Op::Param(_) => PARAM,
         Op::Input(k) => inputs[k].0,
         Op::Constant(k) => constants[k],
-        Op::Threshold => arg(0),
+        Op::Threshold | Op::Call(Function::Nonnegative) => arg(0),
         Op::Add => arg(0) + arg(1),
         Op::Mul => arg(0) * arg(1),
         Op::Div => arg(0) / arg(1),
@@ -176,7 +176,7 @@ fn symbolic_derivatives_agree_with_forward_differentiation() {
             (format!("struct M {{ param p; var x[3]; minimize {text} + 0 * x[0]; }}"), Diagnostics::default());
         let syntax = crate::syntax::parse(source.parse().unwrap(), &mut diagnostics);
         let model = crate::check::check(&syntax[0], &mut diagnostics).unwrap_or_else(|_| panic!("{text} is refused"));
-        let found = lowered(&mut Lowering::new(model.graph), model.objective);
+        let found = lowered(&mut Lowering::new(model.graph, vec![false]), model.objective);
         let agrees = found
             .entries()
             .zip(expected.entries())

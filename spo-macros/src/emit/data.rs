@@ -81,6 +81,10 @@ impl Emitter<'_> {
                 let (operator, left, right) = (operator.parse::<TokenStream>().unwrap_or_default(), &args[0], &args[1]);
                 quote!((#left #operator #right))
             }
+            Op::Same => {
+                let (left, right) = (&args[0], &args[1]);
+                quote!((if #left == #right { 1f64 } else { 0f64 }))
+            }
             Op::Not => quote!((!#(#args)*)),
             Op::Real => quote!((#(#args)* as ::core::primitive::f64)),
             Op::Param(param) => quote!(#builder.real(#param, #at)?),
@@ -94,6 +98,11 @@ impl Emitter<'_> {
         let (start, code) = match node.op {
             Op::Sum(_) => (quote!(0f64), self.in_loop(over, &quote!(#total += #value;))),
             Op::Product { .. } => (quote!(0f64), self.data_product(id, over, &value)),
+            Op::Running(_) => return self.running(id, over, &value),
+            Op::Largest(..) => (
+                quote!(::core::primitive::f64::NEG_INFINITY),
+                self.in_loop(over, &quote!(#total = #total.max(#value);)),
+            ),
             _ => (quote!(::core::primitive::f64::MIN), self.in_loop(over, &quote!(#total = #total.max(#value);))),
         };
         quote!(({ let mut #total = #start; #code #total }))
@@ -106,7 +115,7 @@ impl Emitter<'_> {
         if self.remembered.insert(id) {
             let value = self.data(node.args[0]);
             let body = quote! {
-                match #builder.recall_number(#site, &[#(#key),*]) {
+                match #builder.recall_number(#site, &[#(#key),*], 0) {
                     ::core::option::Option::Some(#total) => #total,
                     ::core::option::Option::None => {
                         let #total = #value;
@@ -118,6 +127,24 @@ impl Emitter<'_> {
             self.define(&name, node.free, &body);
         }
         self.call(&name, node.free)
+    }
+
+    /// One of the running sums of `item`, which are computed together.
+    fn running(&mut self, id: Id, over: Loop, item: &TokenStream) -> TokenStream {
+        let (graph, builder, private) = (&self.plan.graph, self.builder.clone(), self.private.clone());
+        let key = indices(graph[graph[id].args[3]].free & !over.symbol.bit() | graph[over.end].free);
+        let (site, sums, total, at) = (id.0, local("vector"), local("total"), local("at"));
+        let (index, fill) =
+            (self.data(graph[id].args[4]), self.in_loop(over, &quote!(#total += #item; #sums.push(#total);)));
+        quote!(({
+            let #at = #index;
+            if #builder.recall_number(#site, &[#(#key),*], #at).is_none() {
+                let (mut #sums, mut #total) = (#private::Numbers::new(), 0f64);
+                #fill
+                #builder.keep_numbers(#site, &[#(#key),*], #sums);
+            }
+            #builder.recall_number(#site, &[#(#key),*], #at).unwrap_or(::core::primitive::f64::NAN)
+        }))
     }
 
     /// Sets the total from a matrix-vector product, which is computed for all lines at once.

@@ -50,6 +50,9 @@ pub fn emit(core: &TokenStream, model: &Model, diagnostics: &mut Diagnostics) ->
             fn ridge(&self, #out: &mut [::core::primitive::f64]) {
                 self.model.ridge(#out);
             }
+            fn lifting(&self) -> ::core::option::Option<&#core::Lifting> {
+                self.model.lifting()
+            }
             fn evaluator(&self) -> #private::BoxedEvaluator<'_> {
                 self.model.evaluator()
             }

@@ -152,7 +152,23 @@ impl Emitter<'_> {
             Step::ExpectSize((param, axis), size, reason) => {
                 ("expect_size", vec![quote!(#param), quote!(#axis), self.data(*size), quote!(#reason)], None)
             }
-            Step::Variable(name, sizes) => ("variable", vec![quote!(#name), self.list(sizes)], None),
+            Step::Variable(name, sizes, symmetric) => {
+                ("variable", vec![quote!(#name), self.list(sizes), quote!(#symmetric)], None)
+            }
+            Step::Domain(entry, ranges) => {
+                let ranges: Vec<_> = ranges.iter().map(|range| self.bounds(range.map(Some))).collect();
+                ("domain", vec![self.entry(entry), quote!(&[#(#ranges),*])], None)
+            }
+            Step::Shift(peak) => ("shift", vec![quote!(#function), self.entry(peak)], None),
+            Step::Matrix(size) => ("matrix", vec![quote!(#function), self.data(*size)], None),
+            Step::Gram(Strip { param, transposed, place }) => {
+                let (place, builder) = (place.map(|id| self.data(id)), self.builder.clone());
+                return self.with_strip(
+                    (*param, *transposed),
+                    place,
+                    |strip, _| quote!(#builder.gram(#function, #strip)?;),
+                );
+            }
             Step::Bound(k, at, bounds) => ("bound", vec![quote!(#k), self.position(at), self.bounds(*bounds)], None),
             Step::Shape(number, sides) => {
                 let sides: Vec<_> = sides.iter().map(|side| self.position(side)).collect();
@@ -190,7 +206,11 @@ impl Emitter<'_> {
                 let (at, builder) = (self.position(at), &self.builder);
                 quote!(#builder.entry(#variable, #at)?)
             }
-            Entry::Node(number) => self.call_function(*number),
+            Entry::Node(number, None) => self.call_function(*number),
+            Entry::Node(number, Some(after)) => {
+                let (first, after) = (self.call_function(*number), self.data(*after));
+                self.invoke("after", &[first, after])
+            }
         }
     }
 

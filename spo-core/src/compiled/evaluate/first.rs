@@ -30,7 +30,10 @@ impl<'a> Adjoints<'a> {
     pub fn sweep(&mut self, values: &Values<'_>, on: &[usize], out: &mut [f64]) {
         let mut slopes = std::mem::take(&mut self.slopes);
         for (f, function) in self.assembly.functions.iter().enumerate().rev() {
-            let seeds = std::mem::take(&mut self.rows[f]);
+            let mut seeds = std::mem::take(&mut self.rows[f]);
+            for (i, &carry) in values.carries[f].iter().enumerate().skip(1).rev() {
+                seeds[i - 1] += scaled(carry, seeds[i]);
+            }
             if seeds.iter().any(|&seed| seed != 0.0) {
                 self.pull(values, &function.affine, (1.0, &seeds), on, out);
                 for t in function.terms.clone() {
@@ -104,8 +107,20 @@ impl<'a> Tangents<'a> {
                 column.iter().for_each(|(row, value)| out.add(term.target(row), scaled(value, slopes[row])));
             }
         }
+        if function.role.is_running() {
+            std::mem::swap(&mut out, &mut column);
+            run(&column, &values.carries[f], &mut out);
+        }
         (self.rows[f], self.input) = (out, column);
         &self.rows[f]
+    }
+
+    /// The same as [`column`](Self::column), in a buffer of its own.
+    pub fn input(&mut self, map: &Affine, j: usize) -> &Scatter {
+        let mut column = std::mem::take(&mut self.input);
+        self.column(map, j, &mut column);
+        self.input = column;
+        &self.input
     }
 
     /// The derivative of a map by variable `j`, through the nodes too.
@@ -129,5 +144,17 @@ impl<'a> Tangents<'a> {
                 Origin::Peak(_) => {}
             }
         }
+    }
+}
+
+/// The running sums of `own`, from its first entry to the end of the run that has its last.
+fn run(own: &Scatter, carries: &[f64], out: &mut Scatter) {
+    out.reset(carries.len());
+    let (Some(&first), Some(&last), mut sum) = (own.touched().iter().min(), own.touched().iter().max(), 0.0) else {
+        return;
+    };
+    for i in (first..carries.len()).take_while(|&i| i <= last || carries[i] != 0.0) {
+        sum = carries[i] * sum + own.dense()[i];
+        out.add(i, sum);
     }
 }

@@ -1,6 +1,8 @@
 //! The [`Evaluator`] of a built model: values, then first and second derivatives by the chain rule over its blocks.
 
+mod determinant;
 mod first;
+mod inspect;
 mod nested;
 mod product;
 mod rounding;
@@ -165,6 +167,14 @@ impl Evaluator for AssemblyEvaluator<'_> {
         Some(rounding::rounding_error(&self.values, &self.adjoints)).filter(|error| error.is_finite())
     }
 
+    fn norms(&mut self, out: &mut [[f64; 2]]) {
+        inspect::norms(&self.values, out);
+    }
+
+    fn domain_shortfall(&mut self, margin: f64, on: &[usize], gradient: &mut [f64]) -> f64 {
+        inspect::domain_shortfall(&self.values, &mut self.adjoints, margin, on, gradient)
+    }
+
     fn column_cost(&self) -> f64 {
         let inputs = self.assembly.terms.iter().flat_map(|term| &term.inputs);
         let blocks =
@@ -172,6 +182,8 @@ impl Evaluator for AssemblyEvaluator<'_> {
         // A sparse entry costs an indexed load, and no vector instruction shares it.
         let work =
             blocks.map(|block| block.matrix.values().len() * if block.matrix.as_dense().is_some() { 1 } else { 4 });
-        work.sum::<usize>() as f64 / self.assembly.structure.variable_count().max(1) as f64
+        let matrices = self.assembly.functions.iter().flat_map(|function| &function.arrangement.matrices);
+        let factors = matrices.map(|matrix| matrix.size * (matrix.size * matrix.size + matrix.vectors.len()));
+        work.chain(factors).sum::<usize>() as f64 / self.assembly.structure.variable_count().max(1) as f64
     }
 }

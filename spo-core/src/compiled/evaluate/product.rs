@@ -56,6 +56,9 @@ impl<'a> Products<'a> {
             self.push_inputs(values, term, direction);
             for (k, input) in term.inputs.iter().enumerate() {
                 refill(&mut self.bent, height, 0.0);
+                if let Some(curved) = bends.determinants() {
+                    curved.multiply(&self.inputs, &mut self.bent);
+                }
                 for (l, tangents) in self.inputs.chunks(height).enumerate() {
                     let rows = self.bent.iter_mut().zip(tangents).zip(bends.get(k, l));
                     rows.for_each(|((bent, &tangent), &second)| *bent += scaled(tangent, second));
@@ -80,6 +83,9 @@ impl<'a> Products<'a> {
                         rows[term.target(row)] += scaled(tangent, slope);
                     }
                 }
+            }
+            for (i, &carry) in values.carries[node].iter().enumerate().skip(1) {
+                rows[i] += scaled(carry, rows[i - 1]);
             }
             self.nodes[node] = rows;
         }

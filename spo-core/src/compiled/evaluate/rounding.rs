@@ -3,7 +3,7 @@
 
 use super::first::Adjoints;
 use super::values::Values;
-use crate::compiled::assembly::Role;
+
 use crate::compiled::block::{Affine, Origin};
 use crate::numeric::assign;
 use crate::numeric::math::scaled;
@@ -12,7 +12,7 @@ use crate::numeric::math::scaled;
 pub(super) fn rounding_error(values: &Values<'_>, adjoints: &Adjoints<'_>) -> f64 {
     let (assembly, mut sizes, mut total) = (values.assembly, Vec::new(), 0.0);
     let functions = assembly.functions.iter().zip(&adjoints.rows).enumerate();
-    for (f, (function, weights)) in functions.filter(|(_, (function, _))| function.role != Role::Peak) {
+    for (f, (function, weights)) in functions.filter(|(_, (function, _))| !function.role.is_peak()) {
         term_sizes(values, &function.affine, values.offset(f), &mut sizes);
         total += weights.iter().zip(&sizes).map(|(&weight, &size)| scaled(weight, size).abs()).sum::<f64>();
         for t in function.terms.clone() {
@@ -34,7 +34,7 @@ pub(super) fn rounding_error(values: &Values<'_>, adjoints: &Adjoints<'_>) -> f6
 }
 
 /// For each row of a map, the sum of the absolute values of its terms.
-fn term_sizes(values: &Values<'_>, map: &Affine, offset: &[f64], out: &mut Vec<f64>) {
+pub(super) fn term_sizes(values: &Values<'_>, map: &Affine, offset: &[f64], out: &mut Vec<f64>) {
     assign(out, offset.iter().map(|constant| constant.abs()));
     for block in &map.blocks {
         let (entries, x) = match block.origin {

@@ -1,11 +1,12 @@
 //! Second derivatives. The Lagrangian's Hessian is Σ Zₖᵀ diag(φ″ₖₗ) Zₗ over every term's pairs of inputs, where Z is
 //! an input's Jacobian and each row of φ″ is weighted by the adjoint of the row that it adds into.
 
+use super::determinant::Curved;
 use super::first::{Adjoints, Tangents};
 use super::nested::Nested;
 use super::product::{Direction, Products};
 use super::values::Values;
-use crate::compiled::assembly::{Assembly, Term};
+use crate::compiled::assembly::{Assembly, Role, Term};
 use crate::compiled::block::{Block, Pull, Scratch};
 use crate::numeric::dense::Panel;
 use crate::numeric::math::scaled;
@@ -22,6 +23,8 @@ struct Weighting {
     factor: f64,
     /// The second derivatives, where they are not the kernel's own times one factor.
     adjusted: Vec<f64>,
+    /// If it holds the pieces of determinants, the weight of each of those.
+    determinants: Vec<f64>,
 }
 
 /// A term with its weighted second derivatives.
@@ -37,6 +40,13 @@ impl<'v> Bends<'v> {
     /// The factor that all rows have in common.
     pub fn factor(self) -> f64 {
         self.weighting.factor
+    }
+
+    /// The determinants whose pieces it holds. Their second derivatives couple its rows, and its kernel has none.
+    pub fn determinants(self) -> Option<Curved<'v>> {
+        let (f, weights) = (self.term.function, &self.weighting.determinants[..]);
+        let matrices = &self.values.assembly.functions[f].arrangement.matrices;
+        (!weights.is_empty()).then(|| Curved { term: self.term, matrices, factored: &self.values.factored[f], weights })
     }
 
     /// φ″ₖₗ for every row, before the common factor.
@@ -103,6 +113,12 @@ impl<'a> Hessians<'a> {
             let seeds = &adjoints.rows[term.function];
             let approximate = self.gauss_newton && term.kernel.is_square;
             weighting.adjusted.clear();
+            let role = self.assembly.functions[term.function].role;
+            if role.overrides_kernels() {
+                weighting.factor = f64::from(role == Role::LogDet && seeds.iter().any(|&seed| seed != 0.0));
+                weighting.determinants.clone_from(seeds);
+                continue;
+            }
             if let (&[target], false) = (&term.targets[..], approximate) {
                 weighting.factor = seeds[target as usize];
                 continue;
@@ -139,6 +155,10 @@ impl<'a> Hessians<'a> {
         self.work.positions.set(self.assembly.structure.variable_count(), rows);
         let (terms, work) = self.split(values);
         let symmetric = rows == columns;
+        for curved in terms.clone().filter_map(Bends::determinants) {
+            curved.add_block(values, &mut work.tangents, [rows, columns], out);
+        }
+        let terms = terms.filter(|bends| bends.determinants().is_none());
         for bends in terms.clone().filter(|bends| bends.term.is_flat) {
             for k in 0..bends.term.inputs.len() {
                 work.add_direct(bends, k, columns, symmetric, out);
@@ -171,6 +191,12 @@ impl<'a> Hessians<'a> {
     pub fn diagonal(&mut self, values: &Values<'_>, on: &[usize], out: &mut [f64]) {
         out.fill(0.0);
         let (terms, work) = self.split(values);
+        for curved in terms.clone().filter_map(Bends::determinants) {
+            on.chunks(1)
+                .zip(out.chunks_mut(1))
+                .for_each(|(j, entry)| curved.add_block(values, &mut work.tangents, [j, j], entry));
+        }
+        let terms = terms.filter(|bends| bends.determinants().is_none());
         for bends in terms.clone().filter(|bends| bends.term.is_flat) {
             let inputs = bends.term.inputs.iter().enumerate();
             let blocks = inputs.flat_map(|(k, input)| input.on_variables().map(move |block| (k, block)));
@@ -209,7 +235,7 @@ impl<'a> Hessians<'a> {
     ) -> bool {
         out.clear();
         let (mut terms, work) = self.split(values);
-        terms.all(|bends| work.add_entries(bends, on, budget, out))
+        terms.all(|bends| bends.determinants().is_none() && work.add_entries(bends, on, budget, out))
     }
 }
 

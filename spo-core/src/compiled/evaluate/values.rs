@@ -1,5 +1,6 @@
 //! The forward pass: every function's rows, and every kernel's outputs.
 
+use super::determinant::Factored;
 use crate::compiled::assembly::{Assembly, Role, Term};
 use crate::compiled::block::{Affine, Origin, Scratch};
 use crate::numeric::dense::sum;
@@ -32,6 +33,10 @@ pub(super) struct Values<'a> {
     point: (Vec<usize>, Vec<f64>),
     pub rows: Vec<Vec<f64>>,
     terms: Vec<TermValues>,
+    /// For each row of a running sum, the factor on the row before.
+    pub carries: Vec<Vec<f64>>,
+    /// For each row of a determinant, its factors.
+    pub factored: Vec<Vec<Factored>>,
     /// 0, 1, 2, …, as long as the longest node.
     pub counting: Vec<usize>,
     patch: Patch,
@@ -46,11 +51,18 @@ impl<'a> Values<'a> {
             outputs: vec![0.0; term.kernel.outputs() * term.height()],
             ..TermValues::default()
         };
-        let nodes = assembly.functions.iter().filter(|function| matches!(function.role, Role::Sum | Role::Peak));
+        let nodes =
+            assembly.functions.iter().filter(|function| !matches!(function.role, Role::Objective | Role::Constraint));
         let counting = (0..nodes.map(|node| node.affine.height()).max().unwrap_or(0)).collect();
         let terms = assembly.terms.iter().map(term_values).collect();
         let (point, patch, scratch) = Default::default();
-        Self { assembly, omits_constant: false, point, rows, terms, counting, patch, scratch }
+        let carries = vec![Vec::new(); assembly.functions.len()];
+        let factored = assembly
+            .functions
+            .iter()
+            .map(|function| function.arrangement.matrices.iter().map(|_| Factored::default()).collect())
+            .collect();
+        Self { assembly, omits_constant: false, point, rows, terms, carries, factored, counting, patch, scratch }
     }
 
     /// The variables that may be nonzero, and their values.
@@ -77,7 +89,7 @@ impl<'a> Values<'a> {
             let mut rows = std::mem::take(&mut self.rows[f]);
             rows.copy_from_slice(self.offset(f));
             self.apply(&function.affine, variables, x, &mut rows);
-            if function.role == Role::Peak {
+            if function.role.is_peak() || function.role == Role::Largest {
                 rows.fill(f64::NEG_INFINITY);
             }
             for t in function.terms.clone() {
@@ -90,14 +102,67 @@ impl<'a> Values<'a> {
                 } else {
                     self.evaluate(t, variables, x);
                 }
+                if function.role == Role::LogDet {
+                    self.factor(t);
+                }
                 self.collect(t, function.role, &mut rows);
             }
-            if function.role == Role::Peak {
+            match function.role {
+                Role::Running | Role::RunningPeak => self.run(f, &mut rows),
+                Role::Largest => self.keep_largest_slopes(f, &rows),
+                _ => {}
+            }
+            if function.role.is_peak() {
                 // Any finite shift is right, and an empty sum has no peak.
                 rows.iter_mut().filter(|peak| !peak.is_finite()).for_each(|peak| *peak = 0.0);
             }
             self.rows[f] = rows;
         }
+    }
+
+    /// Carries each row of a running sum or peak into the next.
+    fn run(&mut self, f: usize, rows: &mut [f64]) {
+        let (function, carries) = (&self.assembly.functions[f], &mut self.carries[f]);
+        refill(carries, rows.len(), 1.0);
+        for (carry, peaks) in carries.iter_mut().skip(1).zip(function.arrangement.shifts.windows(2)) {
+            let [before, now] = [peaks[0], peaks[1]].map(|(node, row)| self.rows[node][row]);
+            *carry = if before == now { 1.0 } else { (before - now).exp() };
+        }
+        function.arrangement.starts.iter().filter(|&&start| start < rows.len()).for_each(|&start| carries[start] = 0.0);
+        for i in (1..rows.len()).filter(|&i| carries[i] != 0.0) {
+            rows[i] =
+                if function.role.is_peak() { rows[i].max(rows[i - 1]) } else { rows[i] + carries[i] * rows[i - 1] };
+        }
+    }
+
+    /// The derivative of a corner is that of the first piece to attain it.
+    fn keep_largest_slopes(&mut self, f: usize, rows: &[f64]) {
+        let mut is_taken = vec![false; rows.len()];
+        for t in self.assembly.functions[f].terms.clone() {
+            let term = &self.assembly.terms[t];
+            let (values, slopes) = self.terms[t].outputs.split_at_mut(term.height());
+            for (row, (value, slope)) in values.iter().zip(slopes).enumerate() {
+                let target = term.target(row);
+                *slope = f64::from(*value == rows[target] && !std::mem::replace(&mut is_taken[target], true));
+            }
+        }
+    }
+
+    /// Gives the first piece of each matrix its value, and every piece its slope.
+    fn factor(&mut self, t: usize) {
+        let (term, TermValues { inputs, outputs, .. }) = (&self.assembly.terms[t], &mut self.terms[t]);
+        let (values, slopes) = outputs.split_at_mut(term.height());
+        values.fill(0.0);
+        let matrices = &self.assembly.functions[term.function].arrangement.matrices;
+        for (matrix, factored) in matrices.iter().zip(&mut self.factored[term.function]).filter(|pair| pair.0.size > 0)
+        {
+            values[matrix.first] = factored.factor(matrix, &inputs[matrix.pieces()], &mut slopes[matrix.pieces()]);
+        }
+    }
+
+    /// The values of a term's first input.
+    pub fn input(&self, term: usize) -> &[f64] {
+        &self.terms[term].inputs[..self.assembly.terms[term].height()]
     }
 
     /// Adds a map's blocks to `out`.
@@ -169,7 +234,9 @@ impl<'a> Values<'a> {
         let (term, values) = (&self.assembly.terms[t], self.output(t, 0));
         let targeted = values.iter().enumerate().map(|(row, value)| (term.target(row), value));
         match (role, &term.targets[..], self.terms[t].rests_at_zero) {
-            (Role::Peak, ..) => targeted.for_each(|(target, &value)| rows[target] = rows[target].max(value)),
+            (Role::Peak | Role::RunningPeak | Role::Largest, ..) => targeted.for_each(|(target, &value)| {
+                rows[target] = if value > rows[target] || value.is_nan() { value } else { rows[target] };
+            }),
             (_, &[target], Some(true)) => {
                 rows[target as usize] += self.terms[t].moved.iter().map(|&row| values[row]).sum::<f64>()
             }

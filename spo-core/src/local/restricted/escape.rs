@@ -11,6 +11,9 @@ use crate::numeric::{assign, max_abs, refill};
 const OFFSETS: [f64; 5] = [1.0, 10.0, 1e-3, 1e3, 1e6];
 /// Each is tried upwards, downwards, and then with random signs until this many rounds are over.
 const DOMAIN_ROUNDS: usize = 8;
+/// A start is sought well inside the domain first, and then ever nearer its edge, with so many steps for each.
+const MARGINS: [f64; 4] = [0.3, 1e-2, 1e-4, 1e-7];
+const APPROACH_STEPS: usize = 25;
 /// From a point without a derivative, this share of the step is taken back.
 const BACK_OFF: f64 = 0.1;
 /// A step off a saddle is cut to a third this many times. It must gain this share of what its curvature promises, and
@@ -25,6 +28,9 @@ impl Restricted<'_> {
     pub(super) fn enter_domain(&mut self, point: &mut Point, request: &Request<'_>) -> bool {
         let (mut rng, n) = (fastrand::Rng::with_seed(0), point.values.len());
         self.previous.clone_from(&point.values);
+        if self.approach_domain(point, request) {
+            return true;
+        }
         let sizes = [&OFFSETS[..1], &[0.5 / n as f64], &OFFSETS[1..]].concat();
         for (attempt, size) in
             sizes.iter().cycle().take(if n == 0 { 0 } else { DOMAIN_ROUNDS * sizes.len() }).enumerate()
@@ -45,6 +51,29 @@ impl Restricted<'_> {
             }
         }
         self.retreat(point, request);
+        false
+    }
+
+    /// Polyak's steps on the model's own measure of how far the point is from its domain, if it has one.
+    fn approach_domain(&mut self, point: &mut Point, request: &Request<'_>) -> bool {
+        let mut slopes = vec![0.0; point.values.len()];
+        for margin in MARGINS.into_iter().flat_map(|margin| [margin; APPROACH_STEPS]) {
+            let shortfall = self.evaluator.domain_shortfall(margin, &point.variables, &mut slopes);
+            for ((j, x), slope) in point.entries().zip(&mut slopes) {
+                *slope = if bounds(self.context, request, j)[usize::from(*slope < 0.0)] == x { 0.0 } else { *slope };
+            }
+            // For half a squared distance, twice Polyak's step lands on the set's tangent plane.
+            let length = 2.0 * shortfall / dot(&slopes, &slopes);
+            if !length.is_normal() || self.context.watch.should_stop() {
+                break;
+            }
+            for ((value, &j), slope) in point.values.iter_mut().zip(&point.variables).zip(&slopes) {
+                *value = clamp(*value - length * slope, bounds(self.context, request, j));
+            }
+            if self.evaluate(point, request) {
+                return true;
+            }
+        }
         false
     }
 

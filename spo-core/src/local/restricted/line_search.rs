@@ -82,6 +82,9 @@ impl Restricted<'_> {
                 None if moved.abs() <= CANCELLED * self.previous[k].abs() => clamp(0.0, bounds),
                 None => clamp(moved, bounds),
             };
+            if self.context.structure.helpers.norms.contains(&j) {
+                *value = value.max(self.previous[k] + self.subproblem.bounds[k][0]);
+            }
         }
         if self.evaluate(point, request) { self.merit(point, goal) } else { f64::NAN }
     }

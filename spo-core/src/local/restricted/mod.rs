@@ -8,13 +8,15 @@ mod forecast;
 mod growth;
 mod iterate;
 mod line_search;
+mod norms;
 
 use super::quadratic::{Source, Subproblem};
 use super::{Context, Point, Relaxation};
 use crate::error::Result;
-use crate::numeric::{assign, refill};
+use crate::numeric::{assign, clamp, refill};
 use crate::problem::Evaluator;
 use crate::verify::{self, Escape, OUTGROWN, TOLERANCE, row_holds, row_scales};
+use norms::Norms;
 
 /// The iteration aims well inside the tolerance of the final check.
 const AIM: f64 = 1e-12;
@@ -80,6 +82,8 @@ pub(crate) struct Restricted<'a> {
     /// Whether a subproblem has had negative curvature.
     has_met_saddle: bool,
     has_gauss_newton: bool,
+    /// As [`Context::is_discrete`].
+    pub is_discrete: bool,
     /// The point at which the evaluator and the subproblem stand, if they match a finished solve.
     settled: Option<Point>,
     spare: Point,
@@ -89,6 +93,7 @@ pub(crate) struct Restricted<'a> {
     /// The largest violation as a share of its scale, while neither the rows nor the Jacobian have changed.
     worst: Option<f64>,
     penalties: Vec<f64>,
+    norms: Norms,
     /// The values where the iteration began, and before the last step.
     first: Vec<f64>,
     previous: Vec<f64>,
@@ -115,9 +120,11 @@ impl<'a> Restricted<'a> {
             whole_hessian: None,
             has_met_saddle: false,
             has_gauss_newton,
+            is_discrete: context.is_discrete(),
             settled: None,
             worst: None,
             spare: Point::default(),
+            norms: Norms::default(),
             rows,
             row_scales,
             penalties,
@@ -149,6 +156,9 @@ impl<'a> Restricted<'a> {
             return Ok(Exit::Undefined);
         }
         let is_flat = context.objective.is_constant() && request.relaxation.is_none();
+        if let Some(exit) = self.exit_at_once(point, is_flat, request) {
+            return Ok(exit);
+        }
         let goal = if !self.rows.is_empty() && (is_flat || point.violation > 0.0) {
             Goal::Feasibility
         } else {
@@ -180,10 +190,35 @@ impl<'a> Restricted<'a> {
         Ok(exit)
     }
 
+    /// There is nothing to solve if no variable can move, or if every feasible point is as good as this one.
+    fn exit_at_once(&mut self, point: &mut Point, is_flat: bool, request: &Request<'_>) -> Option<Exit> {
+        let context = self.context;
+        let is_pinned = request.relaxation.is_none() && self.is_discrete;
+        if !is_pinned && !(is_flat && point.violation == 0.0 && !context.has_corners()) {
+            return None;
+        }
+        context.jacobian(self.evaluator, &point.variables, &mut self.subproblem.jacobian);
+        self.subproblem.is_solved = false;
+        (is_pinned || self.worst_violation(point) <= AIM).then(|| {
+            self.judge(point);
+            self.violation_multipliers(&mut point.multipliers);
+            if point.violation > 0.0 {
+                return Exit::Infeasible;
+            }
+            point.multipliers.fill(0.0);
+            Exit::Converged
+        })
+    }
+
+    /// The rows at the last point, fees included.
+    pub fn rows(&self) -> &[f64] {
+        &self.rows
+    }
+
     /// Moves to the origin, if the model is defined there.
     fn restart(&mut self, point: &mut Point, request: &Request<'_>) {
         self.previous.clone_from(&point.values);
-        assign(&mut point.values, point.variables.iter().map(|&j| self.context.structure.nearest_zero(j)));
+        assign(&mut point.values, point.variables.iter().map(|&j| clamp(0.0, bounds(self.context, request, j))));
         point.multipliers.fill(0.0);
         if !self.evaluate(point, request) {
             self.retreat(point, request);
@@ -228,6 +263,7 @@ impl<'a> Restricted<'a> {
 
     /// Alternates between the two goals, and leaves saddle points.
     fn pursue(&mut self, point: &mut Point, mut goal: Goal, request: &Request<'_>) -> Result<Exit> {
+        self.centre_norms(point, request);
         let mut best: Option<Exit> = None;
         let mut kept = std::mem::take(&mut self.spare);
         let mut exit = Exit::Stalled;
@@ -294,8 +330,7 @@ impl<'a> Restricted<'a> {
             let goal = if point.violation > 0.0 { Goal::Feasibility } else { Goal::Objective };
             self.evaluator.use_gauss_newton(false);
             self.evaluator.move_to(&point.variables, &point.values);
-            assign(&mut self.rows, self.evaluator.constraints().iter().copied());
-            self.worst = None;
+            self.read_rows(point, &Request::ROUGH);
             if !(self.differentiate(point, goal, &Request::ROUGH, false)? && self.solve_subproblem(point)?) {
                 return Ok(false);
             }
@@ -348,12 +383,21 @@ impl<'a> Restricted<'a> {
         if let Some(relaxation) = request.relaxation {
             point.objective += point.entries().map(|(j, x)| relaxation.terms(j, x)[0]).sum::<f64>();
         }
-        assign(&mut self.rows, self.evaluator.constraints().iter().copied());
+        self.read_rows(point, request);
         point.objective += self.context.corner_cost(&self.rows);
-        self.worst = None;
         self.work +=
             300.0 + self.context.column_cost * (2.0 + point.values.len() as f64 / 8.0) + 10.0 * self.rows.len() as f64;
         point.objective.is_finite() && self.rows.iter().all(|row| row.is_finite())
+    }
+
+    /// Every variable of the support pays its fees, unless a relaxation says which do.
+    fn read_rows(&mut self, point: &Point, request: &Request<'_>) {
+        assign(&mut self.rows, self.evaluator.constraints().iter().copied());
+        match request.relaxation {
+            Some(relaxation) => self.rows.iter_mut().zip(&relaxation.fees).for_each(|(row, fee)| *row += fee),
+            None => self.context.counts.add_fees(point.variables.iter().copied(), &mut self.rows),
+        }
+        self.worst = None;
     }
 
     /// The largest violation of a row, as a share of its scale by the last Jacobian.
@@ -406,6 +450,7 @@ impl<'a> Restricted<'a> {
             model.prior.copy_from_slice(&weights);
         }
         assign(&mut model.bounds, point.entries().map(|(j, x)| bounds(context, request, j).map(|bound| bound - x)));
+        self.norms.limit_steps(context, self.evaluator, point, &mut model.bounds);
         let rows = (0..self.rows.len()).map(|i| match goal {
             Goal::Objective => [context.structure.row_lower[i], context.structure.row_upper[i]],
             Goal::Feasibility => context.hard_bounds(i),
@@ -460,10 +505,7 @@ impl<'a> Restricted<'a> {
 }
 
 fn bounds(context: &Context<'_>, request: &Request<'_>, j: usize) -> [f64; 2] {
-    let bounds = [context.structure.lower[j], context.structure.upper[j]];
-    request.relaxation.map_or(bounds, |relaxation| relaxation.narrow(j, bounds))
-}
-
-fn clamp(value: f64, [lower, upper]: [f64; 2]) -> f64 {
-    value.clamp(lower, upper)
+    request
+        .relaxation
+        .map_or_else(|| context.structure.nonzero_bounds(j), |relaxation| relaxation.bounds(context.structure, j))
 }

@@ -3,7 +3,7 @@
 use super::tree::Node;
 use crate::error::Result;
 use crate::local::{Context, Envelope, Exit, Relaxation, Request, Restricted, drop_cost};
-use crate::numeric::assign;
+use crate::numeric::{assign, refill};
 use crate::problem::counts::Usage;
 use crate::verify::LowerBound;
 use std::cmp::Ordering;
@@ -45,6 +45,8 @@ pub(super) struct Bounder<'a> {
     pub uses_perspective: bool,
     /// Whether the cost of dropping a variable is known exactly from the Hessian's inverse.
     has_exact_drops: bool,
+    /// Whether some limit has negative weights. The relaxations take the open ones as given.
+    has_floors: bool,
     pub relaxation: Relaxation,
     /// The groups that have a price or a weight.
     pub groups: Vec<usize>,
@@ -82,6 +84,7 @@ impl<'a> Bounder<'a> {
             ridge,
             uses_perspective: false,
             has_exact_drops: context.objective.is_quadratic() && is_unbounded && structure.constraint_count() == 0,
+            has_floors: context.counts.has_floors(),
             relaxation,
             groups: (0..context.counts.prices.len()).filter(|&group| context.counts.matters(group)).collect(),
             decisions: vec![Decision::Open; context.counts.prices.len()],
@@ -107,25 +110,57 @@ impl<'a> Bounder<'a> {
     pub fn decide(&mut self, node: &Node) -> bool {
         let counts = self.context.counts;
         self.groups.iter().for_each(|&group| self.decisions[group] = Decision::Open);
-        self.usage.clear(counts);
-        for (group, is_on) in node.decisions.iter().map(|&(group, is_on)| (group as usize, is_on)) {
-            self.decisions[group] = if is_on { Decision::On } else { Decision::Off };
-            if is_on {
-                self.usage.switch(counts, group, true);
-            }
-        }
-        for &group in &self.groups {
-            if self.decisions[group] == Decision::Open && !self.usage.has_room(counts, group) {
-                self.decisions[group] = Decision::Off;
-            }
-        }
+        node.decisions.iter().for_each(|&(group, is_on)| {
+            self.decisions[group as usize] = if is_on { Decision::On } else { Decision::Off }
+        });
+        while self.propagate(node) {}
         assign(
             &mut self.room,
             counts.limits.iter().zip(&self.usage.used).map(|(limit, used)| (limit.cap - used).max(0.0)),
         );
         let is_allowed = |&j: &usize| counts.groups_of(j).all(|group| self.decisions[group] != Decision::Off);
         assign(&mut self.allowed, self.context.always.iter().chain(&self.context.optional).copied().filter(is_allowed));
-        self.usage.is_admitted()
+
+        let on = || node.decisions.iter().filter(|decision| decision.1).map(|decision| decision.0 as usize);
+        assign(
+            &mut self.relaxation.is_forced,
+            counts.gaps.iter().zip(&self.decisions).map(|(&gap, &decision)| gap != 0.0 && decision == Decision::On),
+        );
+        refill(
+            &mut self.relaxation.fees,
+            if counts.has_fees() { self.context.structure.constraint_count() } else { 0 },
+            0.0,
+        );
+        on().flat_map(|group| counts.fees_of(group)).for_each(|&(row, fee)| self.relaxation.fees[row] += fee);
+        // The supports in which a group that is paid for stays zero belong to the other branch.
+        self.usage.is_admitted() && on().all(|group| counts.members(&group).iter().any(is_allowed))
+    }
+
+    /// Finds the least use of each limit, and switches off the groups that have no room. Returns whether to go on.
+    fn propagate(&mut self, node: &Node) -> bool {
+        let (counts, mut has_changed) = (self.context.counts, false);
+        self.usage.clear(counts);
+        node.decisions
+            .iter()
+            .filter(|decision| decision.1)
+            .for_each(|decision| self.usage.switch(counts, decision.0 as usize, true));
+        for &group in self.groups.iter().filter(|&&group| self.has_floors && self.decisions[group] == Decision::Open) {
+            self.usage.weigh(counts, counts.weights.column(group).iter().copied().filter(|entry| entry.1 < 0.0), 1.0);
+        }
+        for &group in &self.groups {
+            let is_empty = || {
+                counts.members(&group).iter().all(|&j| {
+                    let is_fixed = self.context.structure.nonzero_bounds(j) == [0.0; 2];
+                    is_fixed || counts.groups_of(j).any(|other| self.decisions[other] == Decision::Off)
+                })
+            };
+            if self.decisions[group] == Decision::Open
+                && (!self.usage.has_room(counts, group) || self.has_floors && is_empty())
+            {
+                (self.decisions[group], has_changed) = (Decision::Off, true);
+            }
+        }
+        has_changed && self.has_floors
     }
 
     /// The open groups that hold variable `j`.
@@ -139,7 +174,9 @@ impl<'a> Bounder<'a> {
         let counts = self.context.counts;
         self.open_groups(j)
             .map(|group| {
-                (counts.prices[group] + counts.weights.dot(group, rates)) / counts.members(&group).len() as f64
+                let rent: f64 =
+                    counts.weights.column(group).iter().map(|&(limit, weight)| weight.max(0.0) * rates[limit]).sum();
+                (counts.prices[group] + rent) / counts.members(&group).len() as f64
             })
             .sum()
     }
@@ -166,9 +203,13 @@ impl<'a> Bounder<'a> {
         let context = self.context;
         node.point.retain(|j, _| context.counts.groups_of(j).all(|group| self.decisions[group] != Decision::Off));
         context.drop_zeros(&mut node.point);
-        if self.prices_drops_exactly() {
+        if self.prices_drops_exactly() || !self.relaxation.is_forced.is_empty() {
             let places = node.point.places();
-            self.allowed.iter().filter(|j| !places.contains_key(j)).for_each(|&j| node.point.push(j, 0.0));
+            let is_needed = |j: usize| self.relaxation.is_forced.get(j).is_none_or(|&is_forced| is_forced);
+            self.allowed
+                .iter()
+                .filter(|&&j| is_needed(j) && !places.contains_key(&j))
+                .for_each(|&j| node.point.push(j, 0.0));
         }
         let mut exit = Exit::Stalled;
         self.smooth_bound = LowerBound::NONE;
@@ -255,7 +296,7 @@ impl<'a> Bounder<'a> {
             let is_fractional = !self.uses_perspective
                 || self.share(j, x, &node.rates) < IN_FULL
                 || node.rates.iter().any(|&rate| rate > 0.0);
-            Some(((is_fractional, cost, x.abs()), open(j)?))
+            Some(((is_fractional || self.context.structure.nearest(j, x) != x, cost, x.abs()), open(j)?))
         };
         let costs = self.drop_costs.iter().chain(std::iter::repeat(&0.0));
         let urgent = node

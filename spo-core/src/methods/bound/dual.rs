@@ -26,6 +26,8 @@ impl Bounder<'_> {
             allowed: &self.allowed,
             gradient: &self.relaxation.gradient,
             ridge: &self.ridge,
+            is_forced: &self.relaxation.is_forced,
+            fees: &self.relaxation.fees,
             decrement: self.relaxation.decrement(restricted, point, &self.allowed),
         };
         if point.violation > 0.0 {
@@ -91,7 +93,7 @@ impl Bounder<'_> {
             self.open_groups(j).flat_map(|group| counts.weights.column(group).iter().map(move |entry| (group, entry)));
         weights
             .filter(|(_, entry)| entry.0 == limit)
-            .map(|(group, entry)| entry.1 / counts.members(&group).len() as f64)
+            .map(|(group, entry)| entry.1.max(0.0) / counts.members(&group).len() as f64)
             .sum()
     }
 

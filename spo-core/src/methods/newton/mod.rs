@@ -13,6 +13,8 @@ pub(crate) use operator::Operator;
 use super::interruption;
 use crate::error::{Error, Result};
 use crate::local::{Envelope, Exit, Point, Relaxation, Request, Restricted};
+use crate::problem::counts::Counts;
+use crate::problem::lifting::Lift;
 use crate::progress::Progress;
 use crate::settings::NewtonSettings;
 use crate::solution::Status;
@@ -20,12 +22,15 @@ use crate::verify::{Claim, Ending};
 use step::Newton;
 
 /// Refuses a model outside the paper's form, min f(x) + Σ ρⱼ[xⱼ ≠ 0] under smooth constraints.
-pub(crate) fn require_priced_form(counts: &crate::problem::counts::Counts, user: &str, advice: &str) -> Result<()> {
+pub(crate) fn require_priced_form(counts: &Counts, lift: Option<&dyn Lift>, user: &str, advice: &str) -> Result<()> {
     let has_groups = (counts.variable_count()..counts.prices.len()).any(|group| counts.matters(group));
-    let obstacle = match counts.limits.first() {
-        Some(limit) => format!("the limit `{}`", limit.name),
-        None if has_groups => "counts of groups".into(),
-        None => return Ok(()),
+    let obstacle = match (lift.and_then(Lift::form), counts.limits.first()) {
+        (Some(form), _) => form.into(),
+        _ if !counts.gaps.is_empty() => "gaps".into(),
+        (_, Some(limit)) => format!("the limit `{}`", limit.name),
+        _ if counts.has_fees() => "a count inside a constraint".into(),
+        _ if has_groups => "counts of groups".into(),
+        _ => return Ok(()),
     };
     Err(Error::Unsupported(format!("{user} only a price on single variables, but this model has {obstacle}; {advice}")))
 }
@@ -62,7 +67,7 @@ pub(crate) fn run(
     start: Option<Point>,
 ) -> Result<Claim> {
     let context = restricted.context;
-    require_priced_form(context.counts, "the Newton drivers take", "use `Method::Search`")?;
+    require_priced_form(context.counts, context.lift, "the Newton drivers take", "use `Method::Search`")?;
     let start = start.map_or_else(|| surrogate(restricted), Ok)?;
     restricted.unsettle();
     let mut newton = Newton::new(context, &mut *restricted.evaluator, operator, settings, &start);

@@ -1,6 +1,6 @@
 //! One descent: the first move that helps, again and again, until none does.
 
-use super::moves::{Attempt, Chain, Exchange, Move, Pool, Splice};
+use super::moves::{Attempt, Chain, Exchange, Flip, Move, Pool, Splice};
 use super::trials::{State, Trials};
 use crate::error::Result;
 use crate::local::Restricted;
@@ -11,6 +11,7 @@ const MOST_ROUNDS: usize = 4;
 const LEAST_ROUNDS: usize = 50;
 
 pub(super) struct Descent {
+    flip: Flip,
     pub splice: Splice,
     pub chain: Chain,
     pub exchange: Exchange,
@@ -20,12 +21,18 @@ pub(super) struct Descent {
 impl Descent {
     pub fn new(restricted: &Restricted<'_>, pool: Pool) -> Self {
         let exchange = Exchange::new(restricted, pool);
-        Self { splice: Splice::default(), chain: Chain::default(), exchange, trial: State::default() }
+        Self {
+            flip: Flip::default(),
+            splice: Splice::default(),
+            chain: Chain::default(),
+            exchange,
+            trial: State::default(),
+        }
     }
 
     /// Descends from a solved state. `patience` is how many single moves may fail before it gives up.
     pub fn run(&mut self, trials: &mut Trials<'_>, state: &mut State, patience: usize) -> Result<()> {
-        let mut moves: [&mut dyn Move; 3] = [&mut self.splice, &mut self.chain, &mut self.exchange];
+        let mut moves: [&mut dyn Move; 4] = [&mut self.flip, &mut self.splice, &mut self.chain, &mut self.exchange];
         moves.iter_mut().for_each(|kind| kind.begin(patience));
         self.trial.point.multipliers.clone_from(&state.point.multipliers);
         for _ in 0..LEAST_ROUNDS + MOST_ROUNDS * trials.context.optional.len() {

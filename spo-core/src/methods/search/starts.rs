@@ -4,8 +4,10 @@ use super::Search;
 use super::tally::Tally;
 use super::trials::{State, Trials};
 use crate::error::Result;
-use crate::local::{Envelope, Exit, Point, Relaxation, Request};
+use crate::local::{Context, Envelope, Exit, Point, Relaxation, Request, Restricted};
 use crate::numeric::sparse::SparseColumns;
+use crate::presolve::Presolved;
+use crate::problem::Problem;
 
 /// A start with more optional variables than this is cut down to its limits before it is solved, but for a few spare.
 const MOST_UNCUT: usize = 200;
@@ -30,6 +32,7 @@ impl Search<'_> {
             trials.score(&mut state);
             trials.keep_if_best(&state);
         }
+
         cut_to_limits(trials, &mut state.point);
         trials.solve(&mut state, None)?;
         trials.keep_if_best(&state);
@@ -82,7 +85,7 @@ impl Search<'_> {
         relaxation.envelopes = sizes.iter().map(|&size| [Envelope::absolute(size); 2]).collect();
         let mut last_key = None;
         for round in 0..=REWEIGHTINGS {
-            let exit = relaxation.solve(&mut self.trials.restricted, &mut point, &context.optional, &Request::ROUGH)?;
+            let exit = solve_norm(&mut self.trials.restricted, &mut relaxation, &mut point)?;
             context.drop_zeros(&mut point);
             self.trials.tally.reset(point.variables.iter().copied());
             if !point.is_feasible() || last_key.replace(self.trials.tally.key) == Some(self.trials.tally.key) {
@@ -99,6 +102,26 @@ impl Search<'_> {
         }
         Ok(())
     }
+}
+
+/// Minimises the weighted ℓ1 norm. One of residuals is a sum of corners, of which few are ever in the factor.
+fn solve_norm(restricted: &mut Restricted<'_>, relaxation: &mut Relaxation, point: &mut Point) -> Result<Exit> {
+    let (context, weights): (_, Vec<f64>) =
+        (restricted.context, relaxation.envelopes.iter().map(|sides| sides[0].slope).collect());
+    restricted.unsettle();
+    let Some(presolved) = Presolved::of_norm(context, restricted.evaluator, &weights) else {
+        return relaxation.solve(restricted, point, &context.optional, &Request::ROUGH);
+    };
+    let (model, mut evaluator) = (&presolved.model, presolved.model.evaluator());
+    let reduced = Context::new(model, &model.structure().counts, context.watch, context.memory_limit, &mut *evaluator)?;
+    let (mut inner, mut solved) = (Restricted::new(&reduced, &mut *evaluator), presolved.reduce(&reduced, point));
+    let exit = inner.solve(&mut solved, &Request::PRECISE)?;
+    *point = Point {
+        multipliers: context.origin().multipliers,
+        ..presolved.restore(context, restricted.evaluator, &solved)
+    };
+    restricted.work += inner.work;
+    Ok(exit)
 }
 
 /// Keeps the largest entries of a large start that is far over a limit.

@@ -121,7 +121,7 @@ impl<'a> Trials<'a> {
             moves: 0,
             tried: FxHashMap::default(),
             minima: FxHashSet::default(),
-            has_sign_bounds: context.optional.iter().any(|&j| structure.lower[j] == 0.0 || structure.upper[j] == 0.0),
+            has_sign_bounds: context.optional.iter().any(|&j| structure.nonzero_bounds(j).contains(&0.0)),
         }
     }
 
@@ -170,13 +170,22 @@ impl<'a> Trials<'a> {
         self.tally.reset(state.point.variables.iter().copied());
         let key = self.tally.key;
         // A support that will lose a variable to its bound may still win on price.
-        let may_shrink = self.has_sign_bounds && self.tally.price() > 0.0;
+        let may_shrink = self.has_sign_bounds && (self.tally.price() > 0.0 || self.context.counts.has_fees());
         let rival = rival.filter(|rival| rival.excess == 0.0 && rival.violation == 0.0 && !may_shrink);
         let cutoff = rival
             .map_or(f64::INFINITY, |rival| rival.total() - self.tally.price() + 4.0 * self.noise(rival.smooth, false));
-        let exit = self.restricted.solve(&mut state.point, &Request { cutoff, ..Request::ROUGH })?;
-        self.restricted.refuse_unbounded(exit, &state.point)?;
-        self.context.drop_zeros(&mut state.point);
+        let exit = loop {
+            let (exit, size) = (
+                self.restricted.solve(&mut state.point, &Request { cutoff, ..Request::ROUGH })?,
+                state.point.values.len(),
+            );
+            self.restricted.refuse_unbounded(exit, &state.point)?;
+            self.context.drop_zeros(&mut state.point);
+            // A variable that has come to rest at zero gives its fees back.
+            if state.point.values.len() == size || !self.context.counts.has_fees() {
+                break exit;
+            }
+        };
         self.score(state);
         if self.tried.len() + self.minima.len() > MOST_REMEMBERED {
             self.forget();

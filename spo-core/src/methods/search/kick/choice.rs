@@ -93,7 +93,7 @@ impl Candidates {
         self.insiders.extend(others.map(|&j| (0.0, j)));
         tally.reset(self.insiders.iter().map(|insider| insider.1));
         let gain = |(column, &j): (usize, &usize)| {
-            let bounds = [context.structure.lower[j], context.structure.upper[j]];
+            let bounds = context.structure.nonzero_bounds(j);
             let step = |base: &Tableau| {
                 best_step(base.slopes[column], base.curvatures[column], pool.diagonal[column], bounds, base.value)
             };

@@ -58,6 +58,7 @@ impl Kicker {
         let pool = &mut descent.exchange.pool;
         let has_base = pool.len() > 0
             && !descent.chain.applies()
+            && !trials.restricted.is_discrete
             && self.base.build(&mut trials.restricted, pool, &current.point)?;
         self.base_version = has_base.then_some(pool.version);
         self.candidates.read(trials, &current.point, pool, has_base.then_some(&self.base));
@@ -137,7 +138,7 @@ impl Kicker {
         let size = Some(max_abs(&kicked.point.values)).filter(|size| size.is_normal()).unwrap_or(1.0);
         kicked.point.retain(|j, _| !self.kick.off.contains(&j));
         self.kick.on.iter().for_each(|&j| kicked.point.push(j, 0.0));
-        if !trials.restricted.seems_convex() && !descent.chain.applies() {
+        if !trials.restricted.seems_convex() && !descent.chain.applies() && !trials.restricted.is_discrete {
             self.shake(trials, kicked, size);
         }
         trials.solve(kicked, None)?;

@@ -3,12 +3,14 @@
 mod block;
 mod chain;
 mod exchange;
+mod flip;
 mod splice;
 #[cfg(test)]
 mod tests;
 
 pub(super) use chain::Chain;
 pub(super) use exchange::{Exchange, Pool, Tableau, UNPRICED, best_step};
+pub(super) use flip::Flip;
 pub(super) use splice::Splice;
 
 use super::trials::{State, Trials};

@@ -80,7 +80,7 @@ fn worths(trials: &mut Trials<'_>, state: &State) -> [Vec<(f64, usize)>; 2] {
     restricted.evaluator.hessian_diagonal(&outside, &mut bends);
     restricted.work += outside.len() as f64 * (20.0 + context.column_cost / 2.5);
     let outsider = |((&j, slope), bend): ((&usize, f64), f64)| {
-        let bounds = [context.structure.lower[j], context.structure.upper[j]];
+        let bounds = context.structure.nonzero_bounds(j);
         (bend > 0.0).then(|| (-best_step(slope, bend, bend, bounds, point.objective).1 - prices[j], j))
     };
     [insiders, outside.iter().zip(slopes).zip(bends).filter_map(outsider).filter(|outsider| outsider.0 > 0.0).collect()]

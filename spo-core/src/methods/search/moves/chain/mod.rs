@@ -117,7 +117,7 @@ impl<'r, 'a> Round<'r, 'a> {
             let (price, lowest) = (context.counts.prices[j], best.map_or(f64::INFINITY, |best: (f64, usize)| best.0));
             if toggle.curvature > CANCELLED * self.prices.toggles[k].curvature.abs() && toggle.change() + price < lowest
             {
-                let bounds = [context.structure.lower[j], context.structure.upper[j]];
+                let bounds = context.structure.nonzero_bounds(j);
                 let change = best_step(toggle.slope, toggle.curvature, self.diagonal[k], bounds, self.value).1 + price;
                 best = if change < lowest && !self.trials.frozen.contains(&j) { Some((change, k)) } else { best };
             }

@@ -49,7 +49,7 @@ impl Exchange {
                     slope,
                     curvature.max(0.0),
                     pool.diagonal[other],
-                    [structure.lower[l], structure.upper[l]],
+                    structure.nonzero_bounds(l),
                     tableau.value,
                 );
                 let is_freed = other != c && curvature < tableau.curvatures[other] / BLOCKED.sqrt();

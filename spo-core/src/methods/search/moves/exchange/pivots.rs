@@ -3,7 +3,7 @@
 use super::Exchange;
 use super::pricing::{Candidate, Entering, Leaving, Wanted};
 use crate::methods::search::trials::Trials;
-use crate::numeric::select_best;
+use crate::numeric::{clamp, select_best};
 
 /// The most pivots in a row. The tableau is then built afresh, which clears its rounding error.
 pub(super) const MOST_PIVOTS: usize = 256;
@@ -41,7 +41,10 @@ impl Exchange {
             }
             let structure = trials.context.structure;
             let is_out_of_bounds = self.has_bounds
-                && self.tableau.entries(structure.variable_count()).any(|(j, x)| structure.clamp(j, x) != x);
+                && self
+                    .tableau
+                    .entries(structure.variable_count())
+                    .any(|(j, x)| clamp(x, structure.nonzero_bounds(j)) != x);
             if is_out_of_bounds || self.tableau.is_infeasible && self.tableau.value <= FEASIBLE * start {
                 return taken + 1;
             }

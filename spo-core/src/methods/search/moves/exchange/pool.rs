@@ -35,6 +35,8 @@ pub(in crate::methods::search) struct Pool {
     pub groups: Vec<(usize, Vec<usize>)>,
     /// Whether all variables weigh alike on the limits, so that if one cannot be added, none can.
     pub is_uniform: bool,
+    /// Whether an add can help a limit.
+    pub has_floors: bool,
     pub diagonal: Vec<f64>,
     /// Rows of the KKT matrix over the pool, one after another.
     couplings: Vec<f64>,
@@ -82,6 +84,7 @@ impl Pool {
                 && counts.weights.column(pair[0]) == counts.weights.column(pair[1])
         };
         self.is_uniform = counts.wide.is_empty() && self.variables().windows(2).all(alike);
+        self.has_floors = counts.has_floors();
         self.groups.clear();
         if !counts.wide.is_empty() {
             let wide = counts

@@ -112,7 +112,7 @@ struct Round<'r, 'a> {
 }
 
 impl Pricer {
-    /// `tally` must hold the tableau's support. While it exceeds a limit, only drops that help are listed.
+    /// `tally` must hold the tableau's support. While it exceeds a limit, only moves that help are listed.
     pub fn price(
         &mut self,
         tableau: &Tableau,
@@ -127,6 +127,7 @@ impl Pricer {
         self.lists.iter_mut().zip(counts).for_each(|(list, count)| list.reset(count, ceiling));
         self.lists[UNSEEN].reset(wanted.count, f64::INFINITY);
         assign(&mut self.entry, pool.prices.iter().map(|&price| if tableau.is_infeasible { 0.0 } else { price }));
+        self.entry.iter_mut().zip(&tableau.fees).for_each(|(entry, fee)| *entry += fee);
         let inside = tableau.held.iter().map(|held| &held.0).chain(wanted.frozen).filter_map(|&j| pool.column_of(j));
         inside
             .chain(tableau.basis.iter().filter_map(|basic| basic.column))
@@ -148,13 +149,13 @@ pub(in crate::methods::search) fn best_step(
     [lower, upper]: [f64; 2],
     value: f64,
 ) -> (f64, f64) {
-    let noise = SPANNED * own.abs();
+    let (noise, gap) = (SPANNED * own.abs(), 0f64.clamp(lower, upper));
     let bound = if slope < 0.0 || slope == 0.0 && upper > 0.0 { upper } else { lower };
     if slope.is_nan()
         || bound == 0.0 && curvature >= -noise
         || curvature.abs() <= noise && slope * slope <= SPANNED * noise * value.abs()
     {
-        return (0.0, 0.0);
+        return (gap, if slope.is_nan() || gap == 0.0 { 0.0 } else { gap * slope });
     }
     let step = if curvature > noise { (-slope / curvature).clamp(lower, upper) } else { bound };
     if step.is_finite() && slope.is_finite() {
@@ -166,7 +167,7 @@ pub(in crate::methods::search) fn best_step(
 impl Round<'_, '_> {
     fn run(&mut self) {
         let (tableau, is_free) = (self.tableau, self.wanted.evict.is_none());
-        if is_free && self.excess == 0.0 {
+        if is_free && (self.excess == 0.0 || self.pool.has_floors) {
             self.adds();
         }
         for (r, basic) in tableau.basis.iter().enumerate() {
@@ -219,8 +220,7 @@ impl Round<'_, '_> {
     }
 
     fn bounds(&self, column: usize) -> [f64; 2] {
-        let j = self.pool.variables()[column];
-        [self.structure.lower[j], self.structure.upper[j]]
+        self.structure.nonzero_bounds(self.pool.variables()[column])
     }
 
     fn step(&self, column: usize, slope: f64) -> (f64, f64) {
@@ -245,6 +245,7 @@ impl Round<'_, '_> {
         let [off, on] = &self.pricer.switched;
         let (price, excess) = self.tally.probe(off, on, |after| (after.price(), after.excess()));
         let paid = if self.tableau.is_infeasible { 0.0 } else { price - self.tally.price() };
+        let paid = paid + self.tableau.fees_of(self.pool, on) - self.tableau.fees_of(self.pool, off);
         // The noise is added last, since a price would swallow it.
         let change = (smooth + paid) + margin;
         let is_frozen = off.iter().chain(on).any(|j| self.wanted.frozen.contains(j) && self.wanted.evict.is_none());
@@ -262,14 +263,15 @@ impl Round<'_, '_> {
             if entry == f64::INFINITY || curvature > 0.0 && slope * slope <= 2.0 * curvature * room {
                 continue;
             }
-            if self.tally.probe(&[], &pool.variables()[column..=column], Tally::excess) > 0.0 {
+            let excess = self.tally.probe(&[], &pool.variables()[column..=column], Tally::excess);
+            if excess > 0.0 && excess >= self.excess {
                 if pool.is_uniform {
                     return;
                 }
                 continue;
             }
             let (step, change) = self.step(column, slope);
-            if change < 0.0 {
+            if change < 0.0 || step != 0.0 && self.excess > 0.0 {
                 self.offer(change, None, Some(Entering::Column(column, step)));
             }
         }
@@ -277,11 +279,8 @@ impl Round<'_, '_> {
 
     /// The most that dropping variable `j` can save.
     fn saving(&mut self, j: usize) -> f64 {
-        if self.tableau.is_infeasible {
-            0.0
-        } else {
-            self.tally.price() - self.tally.probe(&[j], &[], |after| after.price())
-        }
+        let price = self.tally.price() - self.tally.probe(&[j], &[], |after| after.price());
+        self.tableau.fees_of(self.pool, &[j]) + if self.tableau.is_infeasible { 0.0 } else { price }
     }
 
     fn basic(&mut self, r: usize, own: usize) {
@@ -290,7 +289,7 @@ impl Round<'_, '_> {
         if self.wanted.evict.is_none() {
             self.offer(drop_cost(x, freedom), Some(Leaving::Basic(r)), None);
         }
-        if self.excess > 0.0 {
+        if self.excess > 0.0 && !self.pool.has_floors {
             return;
         }
         let saving = self.saving(tableau.basis[r].id);
@@ -332,12 +331,14 @@ impl Round<'_, '_> {
         let (tableau, j) = (self.tableau, self.pool.variables()[own]);
         let cost = x * (0.5 * x * tableau.curvatures[own].max(0.0) - tableau.slopes[own]);
         self.offer(cost, Some(Leaving::Held(h)), None);
-        let Some(slot) = self.pool.slot(j).filter(|_| self.excess == 0.0) else { return };
+        let Some(slot) = self.pool.slot(j).filter(|_| self.excess == 0.0 || self.pool.has_floors) else { return };
         tableau.refitted_row(self.pool, own, slot, &mut self.pricer.refitted);
         let saving = self.saving(j);
         for column in 0..self.pool.len() {
             let (step, gain) = self.step(column, tableau.slopes[column] - x * self.pricer.refitted[column]);
-            if gain < 0.0 && cost + gain + self.pricer.entry[column] - saving < self.pricer.lists[SWAPS].threshold {
+            if (gain < 0.0 || step != 0.0)
+                && cost + gain + self.pricer.entry[column] - saving < self.pricer.lists[SWAPS].threshold
+            {
                 self.offer(cost + gain, Some(Leaving::Held(h)), Some(Entering::Column(column, step)));
             }
         }

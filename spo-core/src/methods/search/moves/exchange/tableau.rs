@@ -39,6 +39,8 @@ pub(in crate::methods::search) struct Tableau {
     /// The Lagrangian's slope along each column outside the basis, and its curvature after refitting.
     pub slopes: Vec<f64>,
     pub curvatures: Vec<f64>,
+    /// What the fees of each column cost at the rows' multipliers. Empty if there are none.
+    pub fees: Vec<f64>,
     /// The model's value: the objective, or the violation of an infeasible point.
     pub value: f64,
     pub is_infeasible: bool,
@@ -57,6 +59,7 @@ impl Tableau {
         self.held.clone_from(&other.held);
         self.entries.clone_from(&other.entries);
         self.slopes.clone_from(&other.slopes);
+        self.fees.clone_from(&other.fees);
         self.curvatures.clone_from(&other.curvatures);
         (self.value, self.is_infeasible, self.age) = (other.value, other.is_infeasible, other.age);
         (self.is_smoothed, self.has_dependent_rows) = (other.is_smoothed, other.has_dependent_rows);
@@ -78,6 +81,12 @@ impl Tableau {
         pool.renew(restricted, context.is_quadratic_program() && !self.is_infeasible);
         refill(&mut self.slopes, width, 0.0);
         restricted.evaluator.gradient(pool.variables(), &mut self.slopes);
+        let counts = context.counts;
+        let fee = |group: usize| counts.fees.dot(group, &point.multipliers) / counts.members(&group).len() as f64;
+        assign(
+            &mut self.fees,
+            pool.variables().iter().filter(|_| counts.has_fees()).map(|&j| counts.groups_of(j).map(fee).sum()),
+        );
         self.read_basis(restricted, pool, point);
         let priced: Vec<usize> = self.held.iter().map(|held| held.0).filter(|&j| pool.column_of(j).is_some()).collect();
         if !pool.load(restricted, self.basis.iter().map(|basic| basic.id).chain(priced.iter().copied())) {
@@ -135,6 +144,15 @@ impl Tableau {
     /// Whether it is of a feasible point, at which every equality binds the support.
     pub fn is_regular(&self) -> bool {
         !self.is_infeasible && !self.has_dependent_rows
+    }
+
+    #[inline]
+    pub fn fees_of(&self, pool: &Pool, variables: &[usize]) -> f64 {
+        if self.fees.is_empty() {
+            0.0
+        } else {
+            variables.iter().filter_map(|&j| self.fees.get(pool.column_of(j)?)).sum()
+        }
     }
 
     pub fn row(&self, r: usize) -> &[f64] {

@@ -1,7 +1,7 @@
 //! How emitted code reads params and does index arithmetic. Every step is checked.
 
-use super::builder::Builder;
-use super::param::{Values, entry_name};
+use super::Builder;
+use crate::compiled::param::{Values, entry_name};
 use crate::error::{Error, Result};
 use crate::numeric::dense::dot;
 use crate::numeric::matrix::Matrix;
@@ -138,9 +138,9 @@ impl<'a> Builder<'a> {
         Ok(start..end)
     }
 
-    /// A sum of data that was computed before under this key.
-    pub fn recall_number(&self, site: usize, key: &[i64]) -> Option<f64> {
-        self.numbers.get(&site)?.get(key).map(|values| values[0])
+    /// One of the sums of data that were computed before under this key.
+    pub fn recall_number(&self, site: usize, key: &[i64], at: i64) -> Option<f64> {
+        self.numbers.get(&site)?.get(key)?.get(at as usize).copied()
     }
 
     /// Keeps sums of data for [`recall_number`](Self::recall_number) or [`recall_product`](Self::recall_product).

@@ -1,19 +1,28 @@
-//! The counts of a model: which groups of variables are priced, and which are limited.
+//! The counts of a model: which groups of variables are priced, limited or charged a fee, and which have a gap.
+
+mod builder;
+
+pub(crate) use builder::{CountsBuilder, Payer};
 
 use crate::numeric::refill;
 use crate::numeric::sparse::SparseColumns;
-use rustc_hash::FxHashMap;
 
-/// A cap on a weighted number of nonzero groups.
+/// A cap on a weighted number of nonzero groups. Only those with a gap have a negative weight.
 #[derive(Debug, Clone)]
 pub(crate) struct Limit {
     pub name: String,
     pub cap: f64,
+    /// Whether it only keeps apart the ranges of one entry, and is none of the user's.
+    pub is_inner: bool,
 }
 
 impl Limit {
     /// Weights such as 0.1 add up with about this share of rounding error, which must not decide what is feasible.
     const ROUNDING: f64 = 1e-13;
+
+    pub fn new(name: String, cap: f64) -> Self {
+        Self { name, cap, is_inner: false }
+    }
 
     pub fn admits(&self, used: f64) -> bool {
         used <= self.cap + Self::ROUNDING * self.cap.abs()
@@ -41,7 +50,13 @@ impl Usage {
     pub fn switch(&mut self, counts: &Counts, group: usize, on: bool) {
         let sign = if on { 1.0 } else { -1.0 };
         self.price += sign * counts.prices[group];
-        for &(k, weight) in counts.weights.column(group) {
+        self.weigh(counts, counts.weights.column(group).iter().copied(), sign);
+    }
+
+    /// Adds or takes away some `(limit, weight)` pairs.
+    #[inline]
+    pub fn weigh(&mut self, counts: &Counts, weights: impl Iterator<Item = (usize, f64)>, sign: f64) {
+        for (k, weight) in weights {
             let (limit, before, after) = (&counts.limits[k], self.used[k], self.used[k] + sign * weight);
             // Rounding must not leave a trace of weight on a limit of zero.
             self.used[k] = if after.abs() > 10.0 * Limit::ROUNDING * weight.abs() { after } else { 0.0 };
@@ -54,9 +69,13 @@ impl Usage {
         self.exceeded == 0
     }
 
-    /// Whether one more group exceeds none of its limits.
+    /// Whether one more group exceeds none of the limits that it weighs on.
     pub fn has_room(&self, counts: &Counts, group: usize) -> bool {
-        counts.weights.column(group).iter().all(|&(k, weight)| counts.limits[k].admits(self.used[k] + weight))
+        counts
+            .weights
+            .column(group)
+            .iter()
+            .all(|&(k, weight)| weight < 0.0 || counts.limits[k].admits(self.used[k] + weight))
     }
 
     /// Each limit that is exceeded, and by how much.
@@ -74,6 +93,10 @@ pub(crate) struct Counts {
     pub limits: Vec<Limit>,
     /// For each group, its `(limit, weight)` pairs.
     pub weights: SparseColumns,
+    /// For each group, what it adds to smooth rows, as `(row, fee)` pairs. Empty if there are none.
+    pub fees: SparseColumns,
+    /// For each variable, the nonzero value nearest zero that it may take, or zero. Empty if none has a gap.
+    pub gaps: Vec<f64>,
     /// The variables of each group of several.
     pub wide: Vec<Vec<usize>>,
     /// For each variable, the groups of several that hold it. Empty if there are none.
@@ -99,10 +122,47 @@ impl Counts {
         group.checked_sub(self.variable_count()).map_or(std::slice::from_ref(group), |wide| &self.wide[wide])
     }
 
-    /// Whether a group has a price or weighs on a limit.
+    /// Whether it makes any difference that a group is zero.
     #[inline]
     pub fn matters(&self, group: usize) -> bool {
-        self.prices[group] > 0.0 || !self.weights.column(group).is_empty()
+        self.prices[group] > 0.0
+            || !self.weights.column(group).is_empty()
+            || self.gap(group) != 0.0
+            || !self.fees_of(group).is_empty()
+    }
+
+    #[inline]
+    pub fn gap(&self, j: usize) -> f64 {
+        self.gaps.get(j).copied().unwrap_or(0.0)
+    }
+
+    pub fn has_fees(&self) -> bool {
+        self.fees.width() > 0
+    }
+
+    #[inline]
+    pub fn fees_of(&self, group: usize) -> &[(usize, f64)] {
+        if self.has_fees() { self.fees.column(group) } else { &[] }
+    }
+
+    /// Adds to the rows what they are charged when just these variables are nonzero.
+    pub fn add_fees(&self, nonzeros: impl Iterator<Item = usize>, rows: &mut [f64]) {
+        if self.has_fees() {
+            self.groups_on(nonzeros)
+                .into_iter()
+                .flat_map(|group| self.fees.column(group))
+                .for_each(|&(row, fee)| rows[row] += fee);
+        }
+    }
+
+    /// Whether the user's text counts variable `j`, or gives it a gap.
+    pub fn is_named(&self, j: usize) -> bool {
+        self.gap(j) != 0.0 || self.groups_of(j).any(|group| self.mentioned[group])
+    }
+
+    /// Whether some limit is helped by a nonzero, as a least count or an implication is.
+    pub fn has_floors(&self) -> bool {
+        self.weights.entries().iter().any(|entry| entry.1 < 0.0)
     }
 
     /// Whether anything pushes variable `j` to zero.
@@ -125,9 +185,14 @@ impl Counts {
         pairs
             .clone()
             .for_each(|(j, copy)| (counts.prices[copy], counts.mentioned[copy]) = (self.prices[j], self.mentioned[j]));
-        let copied = pairs
-            .flat_map(|(j, copy)| self.weights.column(j).iter().map(move |&(limit, weight)| (limit, copy, weight)));
-        counts.weights.gather(self.prices.len(), self.weights.triplets().chain(copied));
+        for (own, copy) in [(&self.weights, &mut counts.weights), (&self.fees, &mut counts.fees)]
+            .into_iter()
+            .filter(|pair| pair.0.width() > 0)
+        {
+            let copied =
+                pairs.clone().flat_map(|(j, copy)| own.column(j).iter().map(move |&(k, weight)| (k, copy, weight)));
+            copy.gather(self.prices.len(), own.triplets().chain(copied));
+        }
         counts
     }
 
@@ -142,64 +207,5 @@ impl Counts {
         usage.clear(self);
         self.groups_on(nonzeros).into_iter().for_each(|group| usage.switch(self, group, true));
         usage
-    }
-}
-
-/// Collects counts in any order. A group that is named twice is one group.
-#[derive(Debug, Clone, Default)]
-pub(crate) struct CountsBuilder {
-    pub limits: Vec<Limit>,
-    wide: FxHashMap<Vec<usize>, usize>,
-    /// `(group, limit, weight)`, with [`PRICE`] as the limit of a price and [`WIDE`] added to a group of several.
-    entries: Vec<(u32, u32, f64)>,
-}
-
-const PRICE: u32 = u32::MAX;
-const WIDE: u32 = 1 << 31;
-
-impl CountsBuilder {
-    /// Adds `weight` times "any of `members` is nonzero" to a limit, or to the objective.
-    #[inline]
-    pub fn add(&mut self, members: &mut Vec<usize>, limit: Option<usize>, weight: f64) {
-        if members.len() > 1 {
-            members.sort_unstable();
-            members.dedup();
-        }
-        let group = match members[..] {
-            [] => return,
-            [single] => single as u32,
-            _ => {
-                let next = self.wide.len();
-                WIDE + *self.wide.entry(members.clone()).or_insert(next) as u32
-            }
-        };
-        members.clear();
-        self.entries.push((group, limit.map_or(PRICE, |limit| limit as u32), weight));
-    }
-
-    pub fn build(self, variables: usize) -> Counts {
-        let mut wide = vec![Vec::new(); self.wide.len()];
-        self.wide.into_iter().for_each(|(members, k)| wide[k] = members);
-        let groups = variables + wide.len();
-        let index = |group: u32| if group < WIDE { group as usize } else { variables + (group - WIDE) as usize };
-        let mut counts = Counts {
-            prices: vec![0.0; groups],
-            mentioned: vec![false; groups],
-            limits: self.limits,
-            ..Counts::default()
-        };
-        for &(group, limit, weight) in &self.entries {
-            counts.mentioned[index(group)] = true;
-            if limit == PRICE {
-                counts.prices[index(group)] += weight;
-            }
-        }
-        let limited = self.entries.iter().filter(|entry| entry.1 != PRICE && entry.2 > 0.0);
-        counts.weights.gather(groups, limited.map(|&(group, limit, weight)| (limit as usize, index(group), weight)));
-        if !wide.is_empty() {
-            let pairs = wide.iter().zip(variables..).flat_map(|(members, g)| members.iter().map(move |&j| (g, j, 1.0)));
-            counts.memberships.gather(variables, pairs);
-        }
-        Counts { wide, ..counts }
     }
 }

@@ -1,14 +1,21 @@
 //! How emitted code describes a model: variables, functions, kernels and counts.
 
+mod counts;
+mod data;
+mod finish;
+mod nodes;
+
+pub use data::Strip;
+
 use super::assemble::{Draft, ProductKey};
-use super::assembly::{Assembly, Function, Role, Term};
-use super::data::Strip;
+use super::assembly::{Arrangement, Role};
 use super::kernel::Kernel;
+use super::lift::Switches;
 use super::param::Param;
 use crate::error::Result;
 use crate::memory;
 use crate::problem::Structure;
-use crate::problem::counts::{CountsBuilder, Limit};
+use crate::problem::counts::Payer;
 use crate::problem::structure::{BYTES_PER_VARIABLE, Named};
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
@@ -47,6 +54,7 @@ struct VariableDraft {
     rank: usize,
     shape: [usize; 2],
     start: usize,
+    is_symmetric: bool,
 }
 
 struct FunctionDraft {
@@ -58,6 +66,9 @@ struct FunctionDraft {
     pieces: Vec<(usize, usize)>,
     /// The rows that were made before, by the loop indices that they depend on.
     known: FxHashMap<Box<[i64]>, usize>,
+    arrangement: Arrangement,
+    /// For each counted expression, its number among the entries that can be zero.
+    members: Vec<usize>,
 }
 
 struct TermDraft {
@@ -70,19 +81,19 @@ struct TermDraft {
 
 /// Collects a model. Functions are made before those that read them.
 pub struct Builder<'a> {
-    pub(super) params: &'a [Param],
-    pub(super) statement: &'static str,
-    pub(super) passes: i64,
-    pub(super) numbers: FxHashMap<usize, FxHashMap<Box<[i64]>, Vec<f64>>>,
+    params: &'a [Param],
+    statement: &'static str,
+    passes: i64,
+    numbers: FxHashMap<usize, FxHashMap<Box<[i64]>, Vec<f64>>>,
     structure: Structure,
     variables: Vec<VariableDraft>,
     functions: Vec<FunctionDraft>,
     terms: Vec<Option<TermDraft>>,
     maps: Vec<Draft>,
-    counts: CountsBuilder,
+    switches: Switches,
     members: Vec<usize>,
-    /// The limit that counts go to; without one they are prices.
-    limit: Option<usize>,
+    /// What counts go to.
+    payer: Payer,
     /// Bytes that the model and an evaluator need so far, and the most that they may.
     bytes: f64,
     memory_limit: usize,
@@ -100,9 +111,9 @@ impl<'a> Builder<'a> {
             functions: Vec::new(),
             terms: Vec::new(),
             maps: Vec::new(),
-            counts: CountsBuilder::default(),
+            switches: Switches::default(),
             members: Vec::new(),
-            limit: None,
+            payer: Payer::Objective,
             bytes: 0.0,
             // Rows are numbered in 32 bits.
             memory_limit: memory::limit().min(u32::MAX as usize * 16),
@@ -129,22 +140,23 @@ impl<'a> Builder<'a> {
     }
 
     /// Declares the next variable.
-    pub fn variable(&mut self, name: &'static str, sides: &[i64]) -> Result<()> {
+    pub fn variable(&mut self, name: &'static str, sides: &[i64], is_symmetric: bool) -> Result<()> {
         let mut shape = [1; 2];
         for (side, &size) in shape.iter_mut().zip(sides) {
             *side = usize::try_from(size).map_err(|_| self.fault(format!("the size {size} is negative")))?;
         }
         let start = self.structure.variable_count();
         self.structure.declare(name, &shape[..sides.len()])?;
-        self.variables.push(VariableDraft { name, rank: sides.len(), shape, start });
+        self.variables.push(VariableDraft { name, rank: sides.len(), shape, start, is_symmetric });
         self.allocate(BYTES_PER_VARIABLE * (self.structure.variable_count() - start) as f64)
     }
 
-    /// An entry of a variable.
+    /// An entry of a variable. That of a symmetric one is in its lower triangle.
     #[inline]
     pub fn entry(&self, variable: usize, at: [i64; 2]) -> Result<(Source, usize)> {
         let declared = &self.variables[variable];
         let (i, j) = self.position(declared.name, declared.rank, declared.shape, at)?;
+        let (i, j) = if declared.is_symmetric && i < j { (j, i) } else { (i, j) };
         Ok((Source::Variable(variable), i + j * declared.shape[0]))
     }
 
@@ -157,14 +169,26 @@ impl<'a> Builder<'a> {
     #[inline]
     pub fn bound(&mut self, variable: usize, at: [i64; 2], [lower, upper]: [f64; 2]) -> Result<()> {
         let j = self.flat(variable, at)?;
-        (self.structure.lower[j], self.structure.upper[j]) = (lower, upper);
+        // An entry of a symmetric variable is bounded twice. A NaN must stay, to be refused.
+        let Structure { lower: lowest, upper: highest, .. } = &mut self.structure;
+        (lowest[j], highest[j]) =
+            (if lowest[j] > lower { lowest[j] } else { lower }, if highest[j] < upper { highest[j] } else { upper });
         Ok(())
     }
 
     /// Makes the next function. `text` is the user's for it.
     pub fn function(&mut self, role: Role, text: &str) {
-        let (terms, pieces, known) = Default::default();
-        self.functions.push(FunctionDraft { role, text: text.into(), map: self.maps.len(), terms, pieces, known });
+        let (terms, pieces, known, arrangement, members) = Default::default();
+        self.functions.push(FunctionDraft {
+            role,
+            text: text.into(),
+            map: self.maps.len(),
+            terms,
+            pieces,
+            known,
+            arrangement,
+            members,
+        });
         self.maps.push(Draft::default());
     }
 
@@ -186,28 +210,22 @@ impl<'a> Builder<'a> {
     pub fn row(&mut self, function: usize) -> Result<Row> {
         let map = self.functions[function].map;
         self.allocate(64.0)?;
-        Ok(Row { map, index: self.maps[map].push_row() })
+        let index = self.maps[map].push_row();
+        if self.functions[function].role == Role::Counted {
+            self.functions[function].members.push(self.structure.variable_count() + self.switches.expressions.len());
+            self.switches.expressions.push((function, index));
+            self.allocate(2.0 * BYTES_PER_VARIABLE)?;
+        }
+        Ok(Row { map, index })
     }
 
     /// Appends a row to a constraint.
     #[inline]
     pub fn bounded_row(&mut self, function: usize, [lower, upper]: [f64; 2]) -> Result<Row> {
+        self.payer = Payer::Row(self.structure.row_lower.len() as u32);
         self.structure.row_lower.push(lower);
         self.structure.row_upper.push(upper);
         self.row(function)
-    }
-
-    /// The first row that a node made for these loop indices.
-    #[inline]
-    pub fn recall_row(&self, node: usize, key: &[i64]) -> Option<(Source, usize)> {
-        self.functions[node].known.get(key).map(|&index| (Source::Node(node), index))
-    }
-
-    /// Notes that the next row of a node is the first for these loop indices.
-    pub fn keep_row(&mut self, node: usize, key: &[i64]) -> (Source, usize) {
-        let index = self.maps[self.functions[node].map].height();
-        self.functions[node].known.insert(key.into(), index);
-        (Source::Node(node), index)
     }
 
     /// Adds a constant to a row.
@@ -260,77 +278,5 @@ impl<'a> Builder<'a> {
         term.constants.extend_from_slice(constants);
         term.targets.push(target.index as u32);
         Ok(std::array::from_fn(|k| Row { map: term.first_map + k, index: self.maps[term.first_map + k].push_row() }))
-    }
-
-    /// Gives `target`, a row of `function`, one more piece. Those with one number form a term.
-    #[inline]
-    pub fn piece(&mut self, function: usize, target: Row, number: usize) -> Result<Row> {
-        let known = self.functions[function].pieces.iter().find(|piece| piece.0 == number).map(|piece| piece.1);
-        let term = known.unwrap_or(self.terms.len());
-        if known.is_none() {
-            self.term(function, term, Kernel::identity());
-            self.functions[function].pieces.push((number, term));
-        }
-        self.add_term(target, term, &[1.0]).map(|[row]| row)
-    }
-
-    /// Starts a limit, to which the following counts and constants go. `indices` place it in its family.
-    pub fn limit(&mut self, name: &str, indices: &[i64]) -> Result<()> {
-        self.allocate(96.0)?;
-        self.limit = Some(self.counts.limits.len());
-        self.counts.limits.push(Limit { name: super::param::entry_name(name, indices), cap: 0.0 });
-        Ok(())
-    }
-
-    /// Adds a constant to the small side of the current limit.
-    pub fn spend(&mut self, value: f64) -> Result<()> {
-        let value = self.finite(value)?;
-        self.counts.limits.last_mut().into_iter().for_each(|limit| limit.cap -= value);
-        Ok(())
-    }
-
-    /// Puts an entry of a variable into the group that the next count closes.
-    #[inline]
-    pub fn member(&mut self, (source, entry): (Source, usize)) -> Result<()> {
-        let Source::Variable(variable) = source else { unreachable!("only variables are counted") };
-        self.members.push(self.variables[variable].start + entry);
-        self.allocate(24.0)
-    }
-
-    /// Counts the pending group.
-    #[inline]
-    pub fn count(&mut self, weight: f64) -> Result<()> {
-        if let Some(&first) = self.members.first()
-            && self.finite(weight)? < 0.0
-        {
-            let (name, kind) = (self.structure.variable_name(first), self.limit.map_or("price", |_| "weight"));
-            return Err(self.fault(format!("the count of `{name}` has the negative {kind} {weight}")));
-        }
-        self.counts.add(&mut self.members, self.limit, weight);
-        Ok(())
-    }
-
-    pub(super) fn finish(mut self) -> Result<Assembly> {
-        self.structure.check_bounds()?;
-        let expanded: f64 = self.maps.iter().map(Draft::expanded_entries).sum();
-        self.statement = "the model";
-        self.allocate(64.0 * expanded)?;
-        let starts: Vec<usize> = self.variables.iter().map(|variable| variable.start).collect();
-        let peaks: Vec<bool> = self.functions.iter().map(|function| function.role == Role::Peak).collect();
-        let mut assemble = |map: usize| std::mem::take(&mut self.maps[map]).assemble(&starts, &peaks);
-        let (mut functions, mut terms) = (Vec::new(), Vec::new());
-        for draft in &self.functions {
-            let first = terms.len();
-            for term in draft.terms.iter().filter_map(|&term| self.terms[term].take()) {
-                let mut weights = term.constants.iter().step_by(term.kernel.constants);
-                if weights.any(|&weight| weight != 0.0) {
-                    let inputs = (term.first_map..term.first_map + term.kernel.inputs).map(&mut assemble).collect();
-                    terms.push(Term::new(functions.len(), term.kernel, inputs, term.constants, term.targets, &terms));
-                }
-            }
-            functions.push(Function { role: draft.role, affine: assemble(draft.map), terms: first..terms.len() });
-        }
-        let counts = self.counts.build(self.structure.variable_count());
-        Ok(Assembly::new(Structure { counts, ..self.structure }, functions, terms))
     }
 }
