@@ -89,6 +89,8 @@ pub(crate) struct Source<'s> {
 #[derive(Default)]
 pub(crate) struct Subproblem {
     pub point: Vec<f64>,
+    /// The model's number for each variable, which lets a sparse factor keep its order. It may be empty.
+    pub variables: Vec<usize>,
     /// The value of the function that the step should lower.
     pub value: f64,
     pub hessian: Hessian,
@@ -347,12 +349,6 @@ impl Subproblem {
     pub fn solve_basis(&mut self, rhs: &mut [f64]) {
         let size = rhs.len();
         self.solve_rows(MatMut::from_column_major_slice_mut(rhs, 1, size), true);
-    }
-
-    /// The same without refinement.
-    pub fn solve_roughly(&mut self, rhs: &mut [f64]) {
-        let size = rhs.len();
-        self.solve_rows(MatMut::from_column_major_slice_mut(rhs, 1, size), false);
     }
 
     /// The same for `width` right-hand sides, stored entry by entry of the basis. Returns false if time ran out.

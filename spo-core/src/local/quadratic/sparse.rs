@@ -6,6 +6,7 @@
 use super::{Outcome, Side, Subproblem, TRACE};
 use crate::error::{Error, Result};
 use crate::local::Context;
+use crate::numeric::dense::vectorised;
 use crate::numeric::sparse::SparseColumns;
 use crate::numeric::sparse_factor::{Regularisation, SelectedInverse, SparseFactor};
 use crate::numeric::{assign, max_abs, refill};
@@ -60,6 +61,23 @@ impl Kkt {
 }
 
 impl Subproblem {
+    /// Solves with a sparse factor for right-hand sides that are stored side by side, without refinement.
+    pub fn solve_lanes<const LANES: usize>(&mut self, rhs: &mut [[f64; LANES]]) {
+        let Kkt { factor, scales, work, .. } = &mut self.kkt;
+        *work += (LANES * factor.len()) as f64;
+        let scale = |rhs: &mut [[f64; LANES]]| {
+            rhs.iter_mut().zip(&*scales).for_each(|(lanes, scale)| *lanes = lanes.map(|value| value * scale))
+        };
+        vectorised(
+            #[inline(always)]
+            || {
+                scale(rhs);
+                factor.substitute_lanes(rhs);
+                scale(rhs);
+            },
+        );
+    }
+
     /// bᵀK⁻¹b for each of some short vectors over the basis. `None` unless the factor is sparse, and the work is too.
     pub fn inverse_forms(&mut self, vectors: &SparseColumns) -> Option<Vec<f64>> {
         let Kkt { factor, scales, work, .. } = self.is_sparse.then_some(&mut self.kkt)?;
@@ -218,6 +236,9 @@ impl Subproblem {
         let (size, free) = (self.basis.len(), self.basis.partition_point(|&k| k < n));
         let tilt = if self.is_soft { 1.0 } else { TILT };
         assign(&mut kkt.scales, self.basis.iter().map(|&k| self.scales[k] * if k < n { tilt } else { 1.0 / tilt }));
+        let label =
+            |&k: &usize| k.checked_sub(n).map_or_else(|| self.variables.get(k).map(|j| 2 * j), |i| Some(2 * i + 1));
+        assign(&mut kkt.factor.labels, self.basis.iter().map_while(label));
         self.assemble();
         let (kkt, limit) = (&mut self.kkt, context.memory_limit);
         let zeros = Regularisation { variables: free, of_variable: TRACE * tilt * tilt, of_row: TRACE / tilt / tilt };

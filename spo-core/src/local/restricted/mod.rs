@@ -441,6 +441,7 @@ impl<'a> Restricted<'a> {
         (model.is_soft, model.is_solved) = (goal == Goal::Feasibility, false);
         model.rows.clone_from(&self.rows);
         model.point.clone_from(&point.values);
+        model.variables.clone_from(&point.variables);
         model.value = point.objective;
         refill(&mut model.prior, self.rows.len(), 0.0);
         refill(&mut model.gradient, n, 0.0);

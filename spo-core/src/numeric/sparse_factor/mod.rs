@@ -4,14 +4,13 @@
 //! equalities. Here a variable and its row form one 2 × 2 pivot, and only a pivot that is truly zero is replaced.
 
 mod inverse;
+mod ordering;
 
 pub(crate) use inverse::SelectedInverse;
 
-use super::sparse::{Scatter, SparseColumns};
+use super::sparse::Scatter;
 use super::{assign, meter, refill};
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::sparse::SymbolicSparseColMatRef;
-use faer::sparse::linalg::amd;
+use ordering::Ordering;
 
 /// A pivot may be this much smaller than the largest entry of its column. Less is sparser, and more is stabler.
 const THRESHOLD: f64 = 0.1;
@@ -49,14 +48,14 @@ struct Pivot {
 pub(crate) struct SparseFactor {
     /// The upper triangle. Repeated positions add up.
     pub entries: Vec<(usize, usize, f64)>,
+    /// A lasting number for each column, by which the next matrix may keep this one's order. It may be empty.
+    pub labels: Vec<usize>,
     /// How many eigenvalues are positive, and how many pivots of variables were zero.
     pub positive: usize,
     pub flat: usize,
     pivots: Vec<Pivot>,
     lower: Vec<(usize, f64)>,
-    order: Vec<usize>,
-    /// The positions for which `order` was chosen.
-    pattern: Vec<(usize, usize)>,
+    ordering: Ordering,
     remaining: Remaining,
     residual: Vec<f64>,
 }
@@ -176,15 +175,16 @@ impl SparseFactor {
         memory_limit: usize,
         should_stop: impl Fn() -> bool,
     ) -> Result<bool, f64> {
-        self.reorder(size).ok_or(8.0 * (size as f64).powi(2))?;
+        let last_len = self.len();
+        self.ordering.choose(size, &self.entries, &self.labels, last_len).ok_or(8.0 * (size as f64).powi(2))?;
         self.remaining.load(size, &self.entries);
         self.pivots.clear();
         self.lower.clear();
         (self.positive, self.flat) = (0, 0);
         let mut next_look = 0;
         for turn in 0..size {
-            while !self.remaining.is_eliminated[self.order[turn]] {
-                let pivot = self.remaining.choose(self.order[turn]);
+            while !self.remaining.is_eliminated[self.ordering.order[turn]] {
+                let pivot = self.remaining.choose(self.ordering.order[turn]);
                 self.eliminate(pivot, regularisation);
             }
             // The Schur complement holds each entry twice, and up to twice that before it is added up.
@@ -200,22 +200,6 @@ impl SparseFactor {
             }
         }
         Ok(true)
-    }
-
-    fn reorder(&mut self, size: usize) -> Option<()> {
-        let positions = self.entries.iter().filter(|entry| entry.0 != entry.1).map(|&(i, j, _)| (i, j));
-        if self.order.len() == size && positions.clone().eq(self.pattern.iter().copied()) {
-            return Some(());
-        }
-        assign(&mut self.pattern, positions);
-        let mut columns = SparseColumns::default();
-        columns.gather(size, self.entries.iter().copied());
-        let (offsets, rows, _) = columns.compress();
-        let symbolic = SymbolicSparseColMatRef::new_checked(size, size, &offsets, None, &rows);
-        let mut buffer = MemBuffer::try_new(amd::order_scratch::<usize>(size, rows.len())).ok()?;
-        refill(&mut self.order, size, 0);
-        let stack = MemStack::new(&mut buffer);
-        amd::order(&mut self.order, &mut vec![0; size], symbolic, Default::default(), stack).ok().map(|_| ())
     }
 
     fn eliminate(&mut self, [p, r]: [usize; 2], regularisation: Regularisation) {
@@ -266,21 +250,30 @@ impl SparseFactor {
 
     /// Solves without refinement.
     pub fn substitute(&self, x: &mut [f64]) {
-        meter::record(2 * self.len());
+        self.substitute_lanes::<1>(x.as_chunks_mut().0);
+    }
+
+    /// The same for several right-hand sides, stored side by side, in one pass over the factor.
+    #[inline(always)]
+    pub fn substitute_lanes<const LANES: usize>(&self, x: &mut [[f64; LANES]]) {
+        let mix =
+            |a: f64, u: [f64; LANES], b: f64, v: [f64; LANES]| std::array::from_fn(|lane| a * u[lane] + b * v[lane]);
+        meter::record(2 * LANES * self.len());
         for (k, pivot) in self.pivots.iter().enumerate() {
             let value = x[pivot.column];
-            self.column(k).iter().for_each(|&(i, multiplier)| x[i] -= multiplier * value);
+            self.column(k).iter().for_each(|&(i, multiplier)| x[i] = mix(1.0, x[i], -multiplier, value));
         }
         let mut pivots = self.pivots.iter();
         while let Some(&Pivot { column, partner, inverse: [a, b], .. }) = pivots.next() {
             let (u, v) = (x[column], x[partner]);
             if let Some(second) = (column != partner).then(|| pivots.next()).flatten() {
-                x[partner] = b * u + second.inverse[0] * v;
+                x[partner] = mix(b, u, second.inverse[0], v);
             }
-            x[column] = a * u + b * v;
+            x[column] = mix(a, u, b, v);
         }
         for (k, pivot) in self.pivots.iter().enumerate().rev() {
-            x[pivot.column] -= self.column(k).iter().map(|&(i, multiplier)| multiplier * x[i]).sum::<f64>();
+            x[pivot.column] =
+                self.column(k).iter().fold(x[pivot.column], |sum, &(i, multiplier)| mix(1.0, sum, -multiplier, x[i]));
         }
     }
 

@@ -12,13 +12,13 @@ use super::{Attempt, Move, SmallGains, best_step};
 use crate::error::Result;
 use crate::methods::search::tally::Tally;
 use crate::methods::search::trials::{State, Trials};
-use prices::{Couplings, Prices, Standing, Toggle};
+use prices::{Couplings, Prices, Probes, Standing, Toggle};
 use std::ops::Range;
 
-/// Landmarks that share a solve are this many apart. A bend's effect falls to a quarter at each bend after it.
-const PROBES: usize = 16;
+/// Two switches this near each other may make a feature that neither shows alone, such as a short bump.
+const SHORT_LENGTHS: [usize; 4] = [1, 2, 4, 6];
 /// A round that gains less than this share of the objective counts towards the end of the descent.
-const SMALL_GAIN: f64 = 1e-5;
+const SMALL_GAIN: f64 = 2e-4;
 /// A curvature that elimination has cut to this share of what it was is rounding error.
 const CANCELLED: f64 = 1e-9;
 
@@ -29,6 +29,9 @@ pub(in crate::methods::search) struct Chain {
     is_ruled_out: bool,
     patience: usize,
     small_gains: SmallGains,
+    /// Twice the last block that worked after a larger one had failed.
+    most: usize,
+    probes: Vec<Probes>,
 }
 
 impl Chain {
@@ -40,23 +43,34 @@ impl Chain {
 
 impl Move for Chain {
     fn begin(&mut self, patience: usize) {
-        (self.patience, self.small_gains) = (patience, SmallGains::default());
+        (self.patience, self.small_gains, self.most) = (patience, SmallGains::default(), usize::MAX);
     }
 
     fn improve(&mut self, trials: &mut Trials<'_>, state: &State, trial: &mut State) -> Result<Attempt> {
-        if self.small_gains.are_too_many() {
-            return Ok(Attempt::Abandoned);
+        let mut known = None;
+        for landmark in
+            [Landmark::BestAdd, Landmark::ShortFeature].into_iter().skip(usize::from(self.small_gains.are_too_many()))
+        {
+            let Some(prices) = known.take().map_or_else(|| self.price(trials, state), |prices| Ok(Some(prices)))?
+            else {
+                return Ok(Attempt::Passed);
+            };
+            let diagonal = self.couplings.as_ref().map_or(&[][..], |couplings| &couplings.diagonal);
+            let mut changes = Round::new(trials, state, (&prices, diagonal), landmark, &mut self.probes).changes();
+            changes.retain(|change| landmark == Landmark::BestAdd || change.on.len() > change.off.len());
+            let runners_up = changes.get(1..self.patience.min(changes.len())).unwrap_or_default();
+            let count = changes.len().min(self.most);
+            let taken = block::halve(trials, &changes, [count, 1], state, trial)?;
+            self.most =
+                taken.map_or(self.most, |taken| if taken < count { 2 * taken } else { self.most.saturating_mul(2) });
+            if taken.is_some() || block::any(trials, runners_up, state, trial)? {
+                self.small_gains.record(SMALL_GAIN / trials.budget.breadth, state, trial);
+                return Ok(Attempt::Improved);
+            }
+            // The prices need the factor, which any trial replaces.
+            known = changes.is_empty().then_some(prices);
         }
-        let Some(prices) = self.price(trials, state)? else { return Ok(Attempt::Passed) };
-        let diagonal = self.couplings.as_ref().map_or(&[][..], |couplings| &couplings.diagonal);
-        let changes = Round::new(trials, state, &prices, diagonal).changes();
-        let runners_up = changes.get(1..self.patience.min(changes.len())).unwrap_or_default();
-        let is_better = block::halve(trials, &changes, [changes.len(), 1], state, trial)?.is_some();
-        if !is_better && !block::any(trials, runners_up, state, trial)? {
-            return Ok(Attempt::Exhausted);
-        }
-        self.small_gains.record(SMALL_GAIN / trials.budget.breadth, state, trial);
-        Ok(Attempt::Improved)
+        Ok(if self.small_gains.are_too_many() { Attempt::Abandoned } else { Attempt::Exhausted })
     }
 }
 
@@ -77,6 +91,14 @@ impl Chain {
     }
 }
 
+/// Which variable between two of the support is a landmark.
+#[derive(Clone, Copy, PartialEq)]
+enum Landmark {
+    BestAdd,
+    /// The one whose slope differs most from that of a near neighbour.
+    ShortFeature,
+}
+
 /// The changes around every landmark of one support. Variables go by their places in the context's list.
 struct Round<'r, 'a> {
     trials: &'r mut Trials<'a>,
@@ -84,29 +106,47 @@ struct Round<'r, 'a> {
     diagonal: &'r [f64],
     value: f64,
     landmarks: Vec<usize>,
-    probes: Vec<Vec<f64>>,
+    probes: &'r [Probes],
     /// The changes that pay, each with the landmarks that it affects.
     found: Vec<(Change, Range<usize>)>,
 }
 
 impl<'r, 'a> Round<'r, 'a> {
-    fn new(trials: &'r mut Trials<'a>, state: &State, prices: &'r Prices, diagonal: &'r [f64]) -> Self {
+    fn new(
+        trials: &'r mut Trials<'a>,
+        state: &State,
+        (prices, diagonal): (&'r Prices, &'r [f64]),
+        landmark: Landmark,
+        probes: &'r mut Vec<Probes>,
+    ) -> Self {
         trials.tally.reset(state.point.variables.iter().copied());
         let (value, landmarks) = (state.score.smooth, Vec::new());
-        let mut round = Self { trials, prices, diagonal, value, landmarks, probes: Vec::new(), found: Vec::new() };
+        let mut round = Self { trials, prices, diagonal, value, landmarks, probes: &[], found: Vec::new() };
         let inside = (0..prices.standings.len()).filter(|&k| prices.standings[k] != Standing::Off);
         let mut start = 0;
         for end in inside.chain([prices.standings.len()]) {
             let gap = std::mem::replace(&mut start, end + 1)..end;
-            round.landmarks.extend(round.best_add(gap, |k| prices.toggles[k]).map(|add| add.1));
+            round.landmarks.extend(match landmark {
+                Landmark::BestAdd => round.best_add(gap, |k| prices.toggles[k]).map(|add| add.1),
+                Landmark::ShortFeature => round.short_feature(gap),
+            });
             round.landmarks.extend((end < prices.standings.len()).then_some(end));
         }
-        for first in 0..PROBES.min(round.landmarks.len()) {
-            let places = round.landmarks[first..].iter().step_by(PROBES).copied();
-            round.probes.push(prices.probe(&mut round.trials.restricted, places));
-        }
+        prices.probe(&mut round.trials.restricted, &round.landmarks, probes);
+        round.probes = probes;
         round.trials.restricted.work += 100.0 * prices.standings.len() as f64;
         round
+    }
+
+    fn short_feature(&self, places: Range<usize>) -> Option<usize> {
+        let toggles = &self.prices.toggles[places.clone()];
+        let contrasts = SHORT_LENGTHS.into_iter().flat_map(|length| {
+            toggles
+                .windows(length + 1)
+                .zip(places.clone())
+                .map(move |(ends, k)| ((ends[0].slope - ends[length].slope).powi(2) / length as f64, k))
+        });
+        contrasts.max_by(|a, b| a.0.total_cmp(&b.0)).map(|best| best.1)
     }
 
     /// The lowest change of the objective, price included, from adding one of `places` that is off.
@@ -146,7 +186,7 @@ impl<'r, 'a> Round<'r, 'a> {
         let (prices, landmarks, optional) = (self.prices, &self.landmarks, &self.trials.context.optional);
         let switched: Vec<usize> = [first].into_iter().chain(second).map(|mark| landmarks[mark]).collect();
         let is_off = |k: &usize| prices.standings[*k] == Standing::Off;
-        let coupling = |mark: usize, k: usize| prices.coupling(k, &self.probes[mark % PROBES]);
+        let coupling = |mark: usize, k: usize| prices.coupling(k, self.probes, mark);
         let is_held = switched.iter().any(|&k| prices.standings[k] == Standing::Held);
         let is_frozen = switched.iter().any(|&k| self.trials.frozen.contains(&optional[k]));
         if is_frozen || second.is_some() && (is_held || switched.iter().all(is_off)) {

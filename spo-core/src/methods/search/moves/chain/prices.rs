@@ -5,10 +5,16 @@
 //! −q²/2Mⱼⱼ, where q is its value or its slope. Each later switch sees M and q after one step of Gaussian elimination.
 
 use crate::local::{Point, Restricted};
+use crate::numeric::refill;
 use crate::numeric::sparse::SparseColumns;
 
 /// A variable that meets more of the basis than this is not a link of a chain.
 const MOST_COUPLINGS: usize = 24;
+
+/// Variables that share a solve are this many apart. A bend's effect falls to a quarter at each bend after it.
+const PROBES: usize = 16;
+
+pub(super) type Probes = [f64; PROBES];
 
 /// The q and the Mⱼⱼ of one variable.
 #[derive(Debug, Clone, Copy, Default)]
@@ -108,16 +114,18 @@ impl Prices {
         Some(Self { standings, values, toggles, vectors })
     }
 
-    /// K⁻¹ times the sum of the vectors of some variables.
-    pub fn probe(&self, restricted: &mut Restricted<'_>, places: impl Iterator<Item = usize>) -> Vec<f64> {
-        let mut solved = vec![0.0; restricted.subproblem.basis().len()];
-        places.flat_map(|k| self.vectors.column(k)).for_each(|&(place, value)| solved[place] += value);
-        restricted.subproblem.solve_roughly(&mut solved);
-        solved
+    /// K⁻¹ times the sums of the vectors of some variables, which take turns among the lanes.
+    pub fn probe(&self, restricted: &mut Restricted<'_>, places: &[usize], out: &mut Vec<Probes>) {
+        refill(out, restricted.subproblem.basis().len(), [0.0; PROBES]);
+        for (mark, &k) in places.iter().enumerate() {
+            self.vectors.column(k).iter().for_each(|&(place, value)| out[place][mark % PROBES] += value);
+        }
+        restricted.subproblem.solve_lanes(out);
     }
 
-    /// The entry of M between a variable and the nearest one of a probe. Any H between them is left out.
-    pub fn coupling(&self, k: usize, probe: &[f64]) -> f64 {
-        -self.vectors.dot(k, probe)
+    /// The entry of M between a variable and the one at `mark` among those probed. Any H between them is left out.
+    #[inline]
+    pub fn coupling(&self, k: usize, probes: &[Probes], mark: usize) -> f64 {
+        self.vectors.column(k).iter().fold(0.0, |sum, &(place, value)| sum - value * probes[place][mark % PROBES])
     }
 }
