@@ -11,7 +11,7 @@ const MOST_ROUNDS: usize = 4;
 const LEAST_ROUNDS: usize = 50;
 
 pub(super) struct Descent {
-    flip: Flip,
+    pub flip: Flip,
     pub splice: Splice,
     pub chain: Chain,
     pub exchange: Exchange,

@@ -1,7 +1,7 @@
 //! Adds, drops and swaps where a support is a point, as with switches, so that nothing is left to refit.
 //!
-//! A quadratic model says little of a whole step. So each variable of the support is really dropped in turn, and the
-//! gradient there ranks the others. For a design of experiments that is the exchange of Cook and Nachtsheim.
+//! A quadratic model says little of a whole step. So the cheapest variables are really dropped in turn, and the
+//! gradient there ranks the others. For a design of experiments that is the k-exchange of Johnson and Nachtsheim.
 
 use super::{Attempt, Move};
 use crate::error::Result;
@@ -11,14 +11,16 @@ use crate::numeric::sparse::SparseColumns;
 
 /// Violations are weighted to be about one for a whole step. Those that agree to this are equal.
 const RESOLUTION: f64 = 1e-12;
+/// At least so many variables try to leave, and a quarter of a larger support.
+const LEAVING: f64 = 12.0;
 /// One more add is confirmed for each so much patience.
 const PATIENCE_PER_ADD: usize = 8;
 
 #[derive(Default)]
 pub(in crate::methods::search) struct Flip {
     confirmed: usize,
-    /// The variable that left last, after which the next round goes on.
-    last: usize,
+    /// What the best swap lost at the last local minimum.
+    pub typical_loss: f64,
     base: State,
     /// Along each optional variable. The curvatures are zero unless they are the same everywhere.
     slopes: Vec<f64>,
@@ -35,9 +37,7 @@ impl Move for Flip {
         if !trials.restricted.is_discrete {
             return Ok(Attempt::Passed);
         }
-        let is_movable = |j: &usize| trials.context.is_optional(*j) && !trials.frozen.contains(j);
-        let mut leaving: Vec<usize> = state.point.variables.iter().copied().filter(is_movable).collect();
-        leaving.sort_unstable_by_key(|&j| (j <= self.last, j));
+        let (leaving, mut least_loss) = (self.leaving(trials, state), f64::INFINITY);
         // Adds come first while they may help the constraints, and otherwise last.
         let (before, after) = if state.score.is_feasible() { (None, Some(None)) } else { (Some(None), None) };
         for left in before.into_iter().chain(leaving.into_iter().map(Some)).chain(after) {
@@ -45,15 +45,48 @@ impl Move for Flip {
                 return Ok(Attempt::Abandoned);
             }
             if self.exchange(trials, state, left, trial)? {
-                self.last = left.unwrap_or(self.last);
                 return Ok(Attempt::Improved);
             }
+            let loss = trial.score.total() - state.score.total();
+            least_loss = if trial.score.is_feasible() && loss > 0.0 { least_loss.min(loss) } else { least_loss };
         }
+        self.typical_loss = if least_loss.is_finite() { least_loss } else { self.typical_loss };
         Ok(Attempt::Exhausted)
     }
 }
 
 impl Flip {
+    /// The variables that seem cheapest to drop, in that order.
+    fn leaving(&mut self, trials: &mut Trials<'_>, state: &State) -> Vec<usize> {
+        let (context, restricted) = (trials.context, &mut trials.restricted);
+        let movable: Vec<usize> = state
+            .point
+            .variables
+            .iter()
+            .copied()
+            .filter(|j| context.is_optional(*j) && !trials.frozen.contains(j))
+            .collect();
+        refill(&mut self.slopes, movable.len(), 0.0);
+        restricted.visit(&state.point);
+        restricted.evaluator.gradient(&movable, &mut self.slopes);
+        restricted.work += context.optional.len() as f64 * context.column_cost / 12.0;
+        let mut ranked: Vec<(f64, usize)> = movable
+            .into_iter()
+            .zip(&self.slopes)
+            .map(|(j, slope)| (-slope * context.counts.gap(j) - context.counts.prices[j], j))
+            .collect();
+        ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
+        // Under several constraints, the cheapest may be those that cannot go.
+        let is_free =
+            state.score.is_feasible() && context.counts.limits.len() + context.structure.constraint_count() <= 1;
+        let count = if is_free {
+            (LEAVING * trials.budget.breadth).max(ranked.len() as f64 / 4.0) as usize
+        } else {
+            ranked.len()
+        };
+        ranked.into_iter().take(count).map(|entry| entry.1).collect()
+    }
+
     /// Drops a variable or none, and then tries the best adds and none.
     fn exchange(
         &mut self,
@@ -131,7 +164,7 @@ impl Flip {
             }
             context.jacobian(restricted.evaluator, &context.optional, &mut self.jacobian);
         }
-        restricted.work += context.optional.len() as f64 * (30.0 + context.column_cost / 6.0)
+        restricted.work += context.optional.len() as f64 * (60.0 + context.column_cost / 3.0)
             + 5.0 * self.jacobian.entries().len() as f64;
     }
 }
