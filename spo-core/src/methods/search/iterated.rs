@@ -13,14 +13,16 @@ const LONGEST_STRAY: usize = 100;
 const DOUBT_WORK: f64 = 2e7;
 /// The kicks that it spends so: without a feasible point, in a model that is not convex, and in one with rows.
 const DOUBT_KICKS: [f64; 3] = [30.0, 3.0, 6.0];
+/// A chain that is not convex has many minima. It is still kicked if that takes less than this for each descent allowed.
+const CHAIN_DOUBT_WORK: f64 = 5e7;
 /// An exact tableau makes kicks so cheap that this many times the work on them pays.
 const EXACT_BONUS: f64 = 4.0;
 /// A kick changes a few variables, which is little of a large support or a long chain. So those get this share.
 const LARGE_SHARE: f64 = 0.03;
 /// A new best that gains less than this share buys no more time.
 const LEAST_GAIN: f64 = 1e-6;
-/// With a count alone, the search spends this share of its time on supports of half the price, if the best has enough
-/// variables. Far fewer variables than equations leave a violation that points to the true ones.
+/// With a count alone, the search first tries supports of half the price, until they fail for this share of its time, if
+/// the best has enough variables. Far fewer variables than equations leave a violation that points to the true ones.
 const HALVING: (f64, usize) = (0.4, 8);
 
 /// What has been spent since the last new best.
@@ -37,6 +39,9 @@ impl Search<'_> {
         let (context, began) = (self.trials.context, self.trials.restricted.work);
         let (mut current, mut kicked) = (State::default(), State::default());
         let (allowance, most_allowances) = self.allowance(began / self.starts.max(1) as f64);
+        if self.is_beyond_kicks(allowance, began) {
+            return Ok(());
+        }
         let last_work = began + most_allowances * allowance.max(DOUBT_WORK);
         let (mut record, mut stagnation) = (self.trials.best.score, Stagnation { began, ..Stagnation::default() });
         let (mut goes_back, mut is_halving) = (true, true);
@@ -54,7 +59,7 @@ impl Search<'_> {
             }
             self.trials.report(Some(spent));
             goes_back |= match self.is_count_alone() {
-                true => std::mem::replace(&mut is_halving, spent < HALVING.0) != is_halving,
+                true => spent >= HALVING.0 && std::mem::take(&mut is_halving),
                 false => stagnation.kicks % LONGEST_STRAY == LONGEST_STRAY - 1,
             };
             if goes_back {
@@ -75,6 +80,15 @@ impl Search<'_> {
         }
         self.trials.tally.budget = f64::INFINITY;
         Ok(())
+    }
+
+    /// A kick of a long chain, or of a large support that is only counted, costs about as much as all `so_far`.
+    fn is_beyond_kicks(&self, allowance: f64, so_far: f64) -> bool {
+        let doubt =
+            if self.trials.restricted.seems_convex() { 0.0 } else { CHAIN_DOUBT_WORK * self.trials.budget.descents };
+        (self.descent.chain.applies() || self.is_count_alone() && self.is_large())
+            && self.trials.is_feasible()
+            && allowance.max(doubt) < so_far
     }
 
     fn is_count_alone(&self) -> bool {
@@ -134,7 +148,7 @@ impl Search<'_> {
 
     /// Metropolis's rule, at a temperature set by the size of a typical move.
     fn accepts(&mut self, new: &Score, old: &Score) -> bool {
-        let tolerated = -self.kicker.typical_move() * self.trials.rng.f64().ln();
+        let tolerated = -self.kicker.typical_move().max(self.descent.flip.typical_loss) * self.trials.rng.f64().ln();
         let loss = match (new.violation > 0.0, old.violation > 0.0) {
             (false, false) => new.total() - old.total(),
             (true, true) => new.violation - old.violation,

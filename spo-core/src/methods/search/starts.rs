@@ -1,6 +1,7 @@
 //! Where descents begin.
 
 use super::Search;
+use super::moves::LARGE_SUPPORT;
 use super::tally::Tally;
 use super::trials::{State, Trials};
 use crate::error::Result;
@@ -16,6 +17,8 @@ const SPARE: usize = 20;
 const CROWD: usize = 1000;
 /// From this many optional variables on, a sparse model can pay for each of them in every solve anyway.
 const LEAST_FULL: usize = 500;
+/// The spacing of a comb. A feature of half this length still shows in it.
+const COMB: usize = 8;
 /// Rounds of reweighting. Candès, Wakin and Boyd find that the first few do nearly all of the good.
 const REWEIGHTINGS: usize = 8;
 /// The offset in the weights, as a share of the mean nonzero. It lets a zero become nonzero again.
@@ -24,15 +27,20 @@ const OFFSET: f64 = 0.3;
 const RELAXATION_ERROR: f64 = 1e-7;
 
 impl Search<'_> {
-    /// One descent from a point that is not yet solved.
-    pub(super) fn descend_from(&mut self, point: Point) -> Result<()> {
+    /// Takes a start as it is, if it is feasible.
+    fn offer(&mut self, point: Point) -> State {
         self.starts += 1;
         let (trials, mut state) = (&mut self.trials, State::at(point));
         if trials.restricted.assess(&mut state.point) {
             trials.score(&mut state);
             trials.keep_if_best(&state);
         }
+        state
+    }
 
+    /// One descent from a point that is not yet solved.
+    pub(super) fn descend_from(&mut self, point: Point) -> Result<()> {
+        let (mut state, trials) = (self.offer(point), &mut self.trials);
         cut_to_limits(trials, &mut state.point);
         trials.solve(&mut state, None)?;
         trials.keep_if_best(&state);
@@ -54,7 +62,10 @@ impl Search<'_> {
         {
             return Ok(());
         }
-        let first = if prefers_full_start(&mut self.trials) { context.full_origin() } else { context.origin() };
+        let mut first = context.origin();
+        if let Some(spacing) = first_spacing(&mut self.trials) {
+            context.optional.iter().step_by(spacing).for_each(|&j| first.push(j, 0.0));
+        }
         self.descend_from(first)?;
         if context.counts.limits.len() > 1 && !self.descent.splice.has_filled {
             self.descent.splice.must_fill = true;
@@ -94,6 +105,10 @@ impl Search<'_> {
             if round == 0 && is_perspective && exit == Exit::Converged {
                 self.trials.floor = whole_prices(&self.trials, point.objective);
             }
+            if is_exact_fit(context, &point) && self.offer(point.clone()).score.is_feasible() {
+                self.trials.floor = self.trials.best.score.total();
+                break;
+            }
             self.descend_from(point.clone())?;
             if self.trials.should_stop() {
                 break;
@@ -102,6 +117,16 @@ impl Search<'_> {
         }
         Ok(())
     }
+}
+
+/// Whether many counted residuals are zero, and twice as many as the other variables could make so. That is no
+/// accident, and no move from there will find more.
+fn is_exact_fit(context: &Context<'_>, point: &Point) -> bool {
+    let structure = context.structure;
+    let equalities =
+        structure.row_lower.iter().zip(&structure.row_upper).filter(|(lower, upper)| lower == upper).count();
+    let zeros = equalities.saturating_sub(point.variables.len() - context.always.len());
+    equalities == context.optional.len() && zeros >= LARGE_SUPPORT.max(2 * context.always.len())
 }
 
 /// Minimises the weighted ℓ1 norm. One of residuals is a sum of corners, of which few are ever in the factor.
@@ -148,19 +173,24 @@ fn cut_to_limits(trials: &mut Trials<'_>, point: &mut Point) {
     point.retain(|j, _| trials.tally.is_on(j));
 }
 
-/// Whether the model is long, and each optional variable has a cost of its own that keeps the full support tame.
-fn prefers_full_start(trials: &mut Trials<'_>) -> bool {
+/// How far apart the optional variables of the first support are, if the model is long.
+///
+/// With a cost of its own for each, the full support is tame. Without, a comb finds short features that no single add
+/// would, and is pruned in a number of rounds that does not grow with the length.
+fn first_spacing(trials: &mut Trials<'_>) -> Option<usize> {
     let context = trials.context;
     if context.optional.len() < LEAST_FULL
         || context.always.len() < context.optional.len()
         || !context.counts.wide.is_empty()
     {
-        return false;
+        return None;
     }
     let mut bends = vec![0.0; context.optional.len()];
     trials.restricted.visit(&context.origin());
     trials.restricted.evaluator.hessian_diagonal(&context.optional, &mut bends);
-    bends.iter().all(|&bend| bend > 0.0)
+    let is_priced =
+        context.counts.limits.is_empty() && !context.objective.is_affine() && !context.row_weights.is_empty();
+    if bends.iter().all(|&bend| bend > 0.0) { Some(1) } else { is_priced.then_some(COMB) }
 }
 
 /// A weight for each variable in the ℓ1 norm that cancels its units, and whether that norm is below the prices.

@@ -95,7 +95,7 @@ pub(super) struct Trials<'a> {
     /// Variables that may neither enter nor leave in this descent.
     pub frozen: Vec<usize>,
     pub best: State,
-    /// No support is better than this.
+    /// No support is better than this, as far as can be told.
     pub floor: f64,
     /// Moves taken so far.
     pub moves: usize,

@@ -71,7 +71,13 @@ fn worths(trials: &mut Trials<'_>, state: &State) -> [Vec<(f64, usize)>; 2] {
         (drop_cost(x, freedom) - prices[j], j)
     };
     let is_movable = |j: usize| context.is_optional(j) && !trials.frozen.contains(&j);
-    let insiders = point.entries().enumerate().filter(|entry| is_movable(entry.1.0)).map(insider).collect();
+    // Where only the rows give a variable its curvature, the diagonal says nothing of it.
+    let insiders = point
+        .entries()
+        .enumerate()
+        .filter(|&(k, (j, _))| is_movable(j) && (freedoms[k] > 0.0 || model.hessian.diagonal[k] != 0.0))
+        .map(insider)
+        .collect();
     trials.tally.reset(point.variables.iter().copied());
     let outside: Vec<usize> =
         context.optional.iter().copied().filter(|&j| !trials.tally.is_on(j) && is_movable(j)).collect();
