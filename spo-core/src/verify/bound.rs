@@ -8,7 +8,7 @@
 //! error, and the Newton decrement of the point is taken off the bound, several times over.
 
 use super::Measured;
-use super::rounding::{SLOPE_NOISE, SlopeTerms, VANISHED, energy, error_at, is_blurred, resolution, value_error};
+use super::rounding::{APEX, SLOPE_NOISE, SlopeTerms, VANISHED, energy, error_at, is_blurred, resolution, value_error};
 use crate::local::{Context, Point};
 use crate::numeric::clamp;
 use crate::problem::{Evaluator, Structure};
@@ -23,6 +23,9 @@ const CONVERGED: f64 = 1e-6;
 const MULTIPLIER_NOISE: f64 = 1e-11;
 /// The factor has examined the variables of the point itself, so their slopes may be this many times noisier.
 const FACTORED_LENIENCE: f64 = 64.0;
+
+/// The helper of a norm is near its apex below this share of the norm's terms.
+const NEAR_APEX: f64 = 100.0 * APEX;
 
 /// A number that no feasible point of some set of supports is below. Only a [`Tangent`] makes a finite one.
 #[derive(Debug, Clone, Copy, PartialEq, PartialOrd)]
@@ -167,13 +170,21 @@ impl DualPoint<'_> {
         // Newton's step would level some variables, and tilt the slope of each variable of the point by at most this.
         let step = 2.0 * decrement.unwrap_or(0.0).sqrt();
         let tilt = |e: usize| if examined[e].1.is_in_point { step * sizes.bends[e].sqrt() } else { 0.0 };
+        // Near its apex a norm bends so sharply that any slope of its helper would pass for noise.
+        let (helpers, mut norms) = (&structure.helpers.norms, vec![[0.0; 2]; structure.helpers.norms.len()]);
+        evaluator.norms(&mut norms);
+        let would_grow = |&Entry { j, x, gradient, .. }: &Entry| {
+            let terms = if helpers.contains(&j) { norms[j - helpers.start][1] } else { 0.0 };
+            x.abs() < NEAR_APEX * terms && -gradient * terms > CONVERGED * value.abs()
+        };
         let is_levelled = |e: usize| {
             let entry = examined[e].1;
+
             let blur = if entry.is_in_point { FACTORED_LENIENCE * blur + step } else { blur };
             let noise = MULTIPLIER_NOISE * sizes.pulls[e] + sizes.noise(e, blur);
             // A ridge gives the tangent a minimum of its own, unless it is so faint that noise moves that far.
             let has_ridge = noise * noise < SLOPE_NOISE * value.abs() * ridge(entry.j);
-            decrement.is_some() && entry.gradient.abs() <= noise && !has_ridge
+            decrement.is_some() && entry.gradient.abs() <= noise && !has_ridge && !would_grow(entry)
         };
         let takes_step = (0..examined.len()).any(is_levelled);
         let mut changes: Vec<Change> = entries.iter().map(|entry| change(entry, 0.0)).collect();
@@ -181,10 +192,11 @@ impl DualPoint<'_> {
             terms += entry.x.abs() * (entry.gradient.abs() + sizes.pulls[e]);
             if takes_step {
                 let [low, high] = [-tilt(e), tilt(e)].map(|tilt| change(entry, tilt));
+                let level = if helpers.contains(&entry.j) { -entry.gradient.max(0.0) * entry.x } else { 0.0 };
                 let at_zero =
-                    if low.at_zero == f64::INFINITY || !is_levelled(e) { low.at_zero.min(high.at_zero) } else { 0.0 };
+                    if low.at_zero == f64::INFINITY || !is_levelled(e) { low.at_zero.min(high.at_zero) } else { level };
                 changes[k] =
-                    Change { at_zero, at_best: if is_levelled(e) { 0.0 } else { low.at_best.min(high.at_best) } };
+                    Change { at_zero, at_best: if is_levelled(e) { level } else { low.at_best.min(high.at_best) } };
             }
         }
         let unconverged = decrement.filter(|_| takes_step).map_or(0.0, |decrement| DECREMENTS * decrement);

@@ -154,17 +154,20 @@ pub(crate) fn resolution(context: &Context<'_>, evaluator: &mut dyn Evaluator, p
     own + ZERO_ERRORS * SLOPE_NOISE * (price.max(least_price) + by_rows)
 }
 
-/// Twice what the helpers of norms at their apex still cost.
+/// Twice what the helpers of norms at their apex still cost. Those of a bound never vanish, even where the point's do.
 fn apex_slack(context: &Context<'_>, evaluator: &mut dyn Evaluator, point: &Point) -> f64 {
+    if context.structure.helpers.norms.is_empty() {
+        return 0.0;
+    }
+
     let (helpers, values): (Vec<usize>, Vec<f64>) =
         point.entries().filter(|entry| context.structure.helpers.norms.contains(&entry.0)).unzip();
     let mut slopes = vec![0.0; helpers.len()];
-    if !helpers.is_empty() {
-        evaluator.move_to(&point.variables, &point.values);
-        evaluator.gradient(&helpers, &mut slopes);
-    }
-    (2.0 * slopes.iter().zip(values).map(|(slope, t)| slope.max(0.0) * t).sum::<f64>())
-        .min(NEGLIGIBLE * context.objective_scale.max(1.0))
+    evaluator.move_to(&point.variables, &point.values);
+    evaluator.gradient(&helpers, &mut slopes);
+    let cost: f64 = slopes.iter().zip(values).map(|(slope, t)| slope.max(0.0) * t).sum();
+    let scale = if context.objective_scale > 0.0 { context.objective_scale } else { 1.0 };
+    (2.0 * cost + APEX * APEX * scale).min(NEGLIGIBLE * context.objective_scale.max(1.0))
 }
 
 /// What the objective could change by if each variable moved as far as one of its rows is large. A tie with this

@@ -79,9 +79,9 @@ impl Ties {
         }
         // Equal variables take the value of the one that can least be moved: by a bound, a zero or a tie to data.
         let mut values = x.to_vec();
-        for j in 0..x.len() {
+        for (j, &own) in x.iter().enumerate() {
             let first = root(&mut parents, j);
-            values[first] = if x[j] == 0.0 || values[first] == 0.0 { 0.0 } else { structure.nearest(j, values[first]) };
+            values[first] = if own == 0.0 || values[first] == 0.0 { 0.0 } else { structure.nearest(j, values[first]) };
         }
         for tie in ties {
             if let Tie::Value(j, value) = tie {

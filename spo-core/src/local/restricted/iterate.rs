@@ -84,7 +84,7 @@ impl Restricted<'_> {
                 false if context.watch.should_stop() || !is_constant && self.back_off(point, request) => Continue(()),
                 false => Break(Exit::Stalled),
             };
-            match flow {
+            match self.alternate_norms(point, flow) {
                 Break(exit) => return Ok(exit),
                 Continue(()) if context.watch.should_stop() => return Ok(Exit::Interrupted),
                 Continue(()) => {}
@@ -232,7 +232,7 @@ impl Restricted<'_> {
         self.adapt(history, length, gain / step.objective.abs());
         let is_small = (step.forecast.is_small || step.forecast.is_faint && !was_damped)
             && (is_feasible || step.goal == Goal::Feasibility);
-        if is_small {
+        if is_small && !self.norms.holds_any() {
             // Only an undamped step can show that the point is stationary.
             (history.small_steps, history.damping) = (history.small_steps + 1, 0.0);
         }

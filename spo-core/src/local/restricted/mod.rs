@@ -194,7 +194,8 @@ impl<'a> Restricted<'a> {
     fn exit_at_once(&mut self, point: &mut Point, is_flat: bool, request: &Request<'_>) -> Option<Exit> {
         let context = self.context;
         let is_pinned = request.relaxation.is_none() && self.is_discrete;
-        if !is_pinned && !(is_flat && point.violation == 0.0 && !context.has_corners()) {
+        let may_stay = is_flat && point.violation == 0.0 && !context.has_corners();
+        if !is_pinned && !may_stay {
             return None;
         }
         context.jacobian(self.evaluator, &point.variables, &mut self.subproblem.jacobian);
