@@ -4,7 +4,7 @@ use fastrand::Rng;
 use quote::quote;
 
 /// Models with a space between all tokens, so that mutation keeps most of them whole.
-const MODELS: [&str; 4] = [
+const MODELS: [&str; 6] = [
     "pub struct A { param q [ n , n ] , c [ n ] , rho ; var x [ n ] >= 0 ; minimize 0.5 * dot ( x - c , q * x ) + rho * l0 ( x ) ; \
      subject to { budget : sum ( x ) == 1 ; 0 <= q * c + x <= 2 ; } }",
     "struct B { param a [ m , n ] , y [ m ] , k : usize ; var w [ n ] , b ; let z = a * w + b ; minimize sum ( ln ( 1 + exp ( - y [ i ] * \
@@ -14,6 +14,11 @@ const MODELS: [&str; 4] = [
      v [ s [ i , 0 ] ] ^ 2 == huber ( u [ j , 1 ] , 1 ) ; } }",
     "struct D { param a [ 3 , 3 ] ; let h = sum ( a ) / 2 ; var x [ 3 ] <= h , y [ 3 , 3 ] ; let r = transpose ( a ) * sin ( a * x ) ; \
      minimize sum ( a [ i , j ] * r [ i ] * x [ j ] for i in 0 .. 3 for j in 0 ..= i ) + sumsq ( a * y * y - x [ max ( 0 , 1 ) ] ) ^ h ; }",
+    "struct E { param h [ n ] , lo , g [ n ] : usize ; var x [ n ] in 0 | lo ..= 1 , z [ n ] in 0 | 1 ; minimize norm1 ( diff ( x ) ) \
+     + max ( abs ( x - h ) ) + l0 ( x - h , z ) - min ( x [ i ] for i in 0 .. n ) ; subject to { sum ( x ) + lo * l0 ( x - h ) <= 1 ; \
+     x - h in - 1 ..= - lo | 0 | lo ..= 1 ; nonzero ( x [ j ] for j in 0 .. n if g [ j ] == 0 ) <= l0 ( z ) ; norm2 ( x ) <= 2 ; } }",
+    "struct F { param s [ n , n ] ; var p [ n , n ] : symmetric , v [ n ] ; minimize trace ( s * p ) - logdet ( p + diag ( v ) \
+     + identity ( n ) ) + sum ( ln ( cumsum ( exp ( v ) ) ) ) + sumsq ( diag ( hadamard ( s , p ) ) ) + sumsq ( max ( v , 0 ) ) ; }",
 ];
 
 fn expand(text: &str) -> Option<String> {
@@ -61,7 +66,7 @@ fn mutated_models() {
     let scale: u64 = std::env::var("SPO_SCALE").map_or(1, |scale| scale.parse().expect("SPO_SCALE is a whole number"));
     for seed in 0..3000 * scale {
         let mut rng = Rng::with_seed(seed);
-        let mut tokens: Vec<&str> = MODELS[rng.usize(..4)].split_whitespace().collect();
+        let mut tokens: Vec<&str> = MODELS[rng.usize(..MODELS.len())].split_whitespace().collect();
         for _ in 0..rng.usize(1..3) {
             let (at, from) = (rng.usize(..tokens.len()), rng.usize(..tokens.len()));
             let is_name = |word: &&str| word.starts_with(char::is_alphanumeric);

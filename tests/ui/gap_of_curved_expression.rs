@@ -2,11 +2,11 @@ use spo_core::prelude::*;
 
 sparse_problem! {
     struct Model {
-        param a[m, n], y[m], rho, k: usize;
+        param y[n];
         var x[n];
-        minimize sumsq(a * x - y);
+        minimize sumsq(x - y);
         subject to {
-            l0(x) + x[0] <= k;
+            x * x in 0 | 1..=2;
         }
     }
 }

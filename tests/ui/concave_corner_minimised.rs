@@ -2,9 +2,9 @@ use spo_core::prelude::*;
 
 sparse_problem! {
     struct Model {
-        param a[m, n], y[m], rho, k: usize;
+        param y[n];
         var x[n];
-        minimize l0(a * x - y);
+        minimize sumsq(x - y) + min(x);
     }
 }
 

@@ -1,0 +1,14 @@
+use spo_core::prelude::*;
+
+sparse_problem! {
+    struct Model {
+        param y[n];
+        var x[n];
+        minimize sumsq(x - y);
+        subject to {
+            sum(x) + l0(x) >= 1;
+        }
+    }
+}
+
+fn main() {}

@@ -1,0 +1,11 @@
+use spo_core::prelude::*;
+
+sparse_problem! {
+    struct Model {
+        param y[n];
+        var x[n] in 0 | 2..=1;
+        minimize sumsq(x - y);
+    }
+}
+
+fn main() {}
