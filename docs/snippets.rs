@@ -1,4 +1,4 @@
-//! Compiles and runs every snippet of the manual.
+//! Compiles and runs every snippet of the manual. Those of `language.md` run as the documentation of the macro.
 
 #![cfg(doctest)]
 
@@ -8,9 +8,9 @@ mod readme {}
 mod architecture {}
 #[doc = include_str!("data.md")]
 mod data {}
-#[doc = include_str!("language.md")]
-mod language {}
 #[doc = include_str!("methods.md")]
 mod methods {}
+#[doc = include_str!("recipes.md")]
+mod recipes {}
 #[doc = include_str!("tutorial.md")]
 mod tutorial {}

@@ -1,4 +1,4 @@
-//! Sparse optimisation: minimise a smooth function while few variables are nonzero, under any smooth constraints.
+//! Sparse optimisation: minimise a function while few things are nonzero, under any constraints.
 //!
 //! Write the model as algebra in [`sparse_problem!`], which differentiates it at compile time, and [`solve`] it:
 //!
@@ -108,27 +108,7 @@ pub mod prelude {
 /// # Ok::<(), spo_core::Error>(())
 /// ```
 ///
-/// The type has `new`, which takes the params in order, and a setter for each.
-///
-/// | Statement | Meaning |
-/// |---|---|
-/// | `param a[m, n], y[m], rho, k: usize;` | Data. A size is bound where it first appears. |
-/// | `var x[n] >= 0, w[n, t], b in -1..=1;` | Variables, with bounds. |
-/// | `let r = a * x - y;` | A named expression. |
-/// | `minimize …;` or `maximize …;` | The objective. |
-/// | `subject to { name[t in 0..n]: lhs <= rhs; }` | Constraints. The name and the family are optional. |
-///
-/// Expressions have `+ - * / ^`, indices and slices, `sum`, `dot`, `sumsq`, `sum(e for i in 0..m if c)`, the usual
-/// smooth functions, `softplus`, `sigmoid`, `logsumexp`, `huber`, and the counts `l0(x)` and `nonzero(…)`.
-/// `docs/language.md` in the repository is the reference.
-///
-/// A mistake is an error on its own token:
-///
-/// ```compile_fail
-/// spo_core::sparse_problem! {
-///     struct Lasso { var x[3]; minimize sum(abs(x)); } // `abs` of a variable is not smooth
-/// }
-/// ```
+#[doc = include_str!("../../docs/language.md")]
 #[macro_export]
 macro_rules! sparse_problem {
     ($($model:tt)*) => {
