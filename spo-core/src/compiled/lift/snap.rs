@@ -66,7 +66,9 @@ impl Ties {
             (carried == 0.0 || offset == 0.0)
                 .then(|| Tie::of(definitions.expressions.entries.column(k), offset - carried))?
         };
-        let tiny = APEX * max_abs(x);
+        // Where every norm is at its apex, no variable is left to give the scale. The caller checks the objective.
+        let largest = max_abs(x);
+        let tiny = if largest <= APEX { largest } else { APEX * largest };
         let at_apex = self.0.iter().filter(|(helper, tie)| apexes && x[*helper] <= tiny && tie.miss(x) <= tiny);
         let ties: Vec<Tie> =
             definitions.carriers.iter().enumerate().filter_map(defined).chain(at_apex.map(|tie| tie.1)).collect();

@@ -94,7 +94,13 @@ impl Restricted<'_> {
             (0..values.len()).filter(matters).fold(0.0, |norm: f64, k| norm.max((values[k] / model.scales[k]).abs()))
         };
         let step = norm(model.step());
-        if step == 0.0 { 0.0 } else { step / norm(&point.values) }
+        // The helper of a norm that is exactly zero has no curvature, so its scale says nothing.
+        let helpers = &self.context.structure.helpers.norms;
+        let shrinking =
+            point.entries().zip(model.step()).filter(|entry| helpers.contains(&entry.0.0) && *entry.1 < 0.0);
+        shrinking
+            .map(|((_, t), step)| -step / t)
+            .fold(if step == 0.0 { 0.0 } else { step / norm(&point.values) }, f64::max)
     }
 
     /// Whether an undamped step from a feasible point shows that the objective will stay above the cutoff.
