@@ -44,6 +44,17 @@ pub fn refused<T>(result: Result<T, spo_core::Error>, words: &[&str]) {
 pub const METHODS: [Method; 5] =
     [Method::Search, Method::NewtonFull, Method::NewtonReduced, Method::NewtonComplementary, Method::BranchAndBound];
 
+/// The search reaches `objective`, and branch and bound proves it from the least effort. Returns the search's answer.
+#[track_caller]
+pub fn assert_found_and_proved(problem: &dyn Problem, objective: f64) -> Solution {
+    let found = solve(problem).unwrap();
+    let proved = Solver::new().method(Method::BranchAndBound).effort(Effort::Fast).solve(problem).unwrap();
+    close(found.objective, objective);
+    assert_eq!((found.status, proved.status), (Status::Stationary, Status::Optimal), "{proved}");
+    approx::assert_relative_eq!(proved.objective, objective, max_relative = 1e-4, epsilon = 1e-10);
+    found
+}
+
 /// A file or folder of the public data. Only ignored tests ask for one.
 pub fn public_data(name: &str) -> std::path::PathBuf {
     std::path::Path::new(&std::env::var_os("SPO_DATA").expect("SPO_DATA must name the folder of public data"))

@@ -7,6 +7,12 @@ use spo_core::{SparseColumns, check_derivatives, prelude::*};
 /// Checks everything that an evaluator offers, moving one evaluator between dense and sparse points.
 #[track_caller]
 pub fn verify(problem: &impl Problem, value: impl Fn(&DVector<f64>) -> f64) {
+    verify_with(problem, true, value);
+}
+
+/// The same, for a model that lists its Hessian's entries or does not.
+#[track_caller]
+pub fn verify_with(problem: &impl Problem, has_entries: bool, value: impl Fn(&DVector<f64>) -> f64) {
     let (n, m) = (problem.structure().variable_count(), problem.structure().constraint_count());
     let sign = if problem.structure().is_maximization() { -1.0 } else { 1.0 };
     let (mut evaluator, mut rng) = (problem.evaluator(), fastrand::Rng::with_seed(5));
@@ -50,9 +56,12 @@ pub fn verify(problem: &impl Problem, value: impl Fn(&DVector<f64>) -> f64) {
         same(found, hessian.select_rows(&rows).select_columns(&columns));
 
         let (mut entries, mut found) = (Vec::new(), DMatrix::zeros(rows.len(), rows.len()));
-        assert!(evaluator.hessian_entries(&rows, usize::MAX, &mut entries));
+        let is_sparse = evaluator.hessian_entries(&rows, usize::MAX, &mut entries);
         entries.into_iter().for_each(|(i, j, value)| found[(i, j)] += value);
-        same(found, hessian.select_rows(&rows).select_columns(&rows).upper_triangle());
+        assert_eq!(is_sparse, has_entries);
+        if is_sparse {
+            same(found, hessian.select_rows(&rows).select_columns(&rows).upper_triangle());
+        }
 
         let (mut sparse, mut found) = (SparseColumns::default(), DMatrix::zeros(m, columns.len()));
         evaluator.jacobian(&columns, &mut sparse);
@@ -62,7 +71,7 @@ pub fn verify(problem: &impl Problem, value: impl Fn(&DVector<f64>) -> f64) {
 }
 
 /// Runs a check on one matrix stored densely and sparsely.
-fn both_ways(a: &DMatrix<f64>, check: impl Fn(spo_core::Matrix)) {
+pub fn both_ways(a: &DMatrix<f64>, check: impl Fn(spo_core::Matrix)) {
     check(a.clone().into());
     check(CscMatrix::from(a).into());
 }

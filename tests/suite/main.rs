@@ -3,6 +3,8 @@
 mod awkward;
 mod common;
 mod conditions;
+mod corners;
+mod counts;
 mod degenerate;
 mod derivatives;
 mod exact;
@@ -11,6 +13,7 @@ mod general;
 mod helpers;
 mod hock_schittkowski;
 mod language;
+mod matrices;
 mod moves;
 mod newton;
 mod nist;

@@ -117,7 +117,7 @@ fn a_stored_path_comes_back_whole_and_starts_a_solve() {
         Solver::new().start(&back.points[1].solution).time_limit(std::time::Duration::ZERO).solve(&problem).unwrap();
     assert!(started.objective <= back.points[1].solution.objective + 2.0 + 1e-12);
     let damaged = |from: &str, to: &str| serde_json::from_str::<Path>(&text.replace(from, to)).unwrap_err().to_string();
-    assert!(damaged("\"format\":1", "\"format\":2").contains("format 2"));
+    assert!(damaged("\"format\":2", "\"format\":3").contains("format 3"));
     assert!(damaged("\"shape\":[2]", "\"shape\":[1]").contains("only 1"));
     assert!(damaged("\"shape\":[2]", "\"shape\":[999999999999999]").contains("memory limit"));
 }
@@ -132,6 +132,32 @@ fn format_one_stays_readable() {
     );
     close(last.variable::<DVector<f64>>("x").unwrap()[0], 0.25);
     close(last.multiplier("payout").unwrap(), 0.5);
+}
+
+#[test]
+fn format_two_stays_readable() {
+    let stored: Path = serde_json::from_str(include_str!("../stored/path-format-2.json")).unwrap();
+    let jumps = stored.points[1].solution.nonzeros();
+    assert_eq!((jumps.len(), jumps[0].0.as_str()), (1, "diff(x)[1]"));
+    close(jumps[0].1, 4.0);
+    let gaussian = Likelihood::gaussian(4);
+    let [aic, bic] =
+        [Criterion::Aic, Criterion::Bic].map(|criterion| stored.criterion(criterion, gaussian).unwrap()[1]);
+    close(aic - bic, 2.0 * (2.0 - 4f64.ln()));
+}
+
+#[test]
+fn both_formats_are_read_where_fields_have_no_names() {
+    for (text, jumps) in
+        [(include_str!("../stored/path-format-1.json"), 0), (include_str!("../stored/path-format-2.json"), 1)]
+    {
+        let named = &serde_json::from_str::<serde_json::Value>(text).unwrap()["points"][1]["solution"];
+        let fields = "format status objective lower_bound upper_bound iterations nonzeros warnings details expressions";
+        let unnamed: Vec<_> = fields.split(' ').filter_map(|field| named.get(field).cloned()).collect();
+        let solution: Solution = serde_json::from_value(unnamed.into()).unwrap();
+        assert_eq!(solution, serde_json::from_value(named.clone()).unwrap());
+        assert_eq!(solution.nonzeros().len() - solution.support().len(), jumps);
+    }
 }
 
 #[test]

@@ -1,7 +1,9 @@
 //! Every status, bound and error of every method, against an oracle in exact arithmetic.
 
+mod arrangement;
 mod draw;
 mod oracle;
+mod wider;
 
 use crate::common::{METHODS, cases};
 use draw::Case;
@@ -111,7 +113,11 @@ fn examine(seed: u64, tally: &mut Tally) {
 
 #[test]
 fn no_claim_is_false_and_nearly_every_convex_model_is_proved() {
-    let (total, threads) = (cases(1000), std::thread::available_parallelism().map_or(1, usize::from));
+    examine_all(cases(1000), examine);
+}
+
+fn examine_all(total: u64, examine: fn(u64, &mut Tally)) {
+    let threads = std::thread::available_parallelism().map_or(1, usize::from);
     let share = |first: usize| {
         let mut tally = Tally::default();
         (first as u64..total).step_by(threads).for_each(|seed| examine(seed, &mut tally));
@@ -131,32 +137,4 @@ fn no_claim_is_false_and_nearly_every_convex_model_is_proved() {
     );
     assert!(faults.is_empty(), "{}", faults.join("\n"));
     assert!(1000 * unproved.len() <= convex);
-}
-
-#[test]
-fn debug_seed() {
-    for seed in std::env::var("SEED").iter().flat_map(|s| s.split(',')) {
-        let seed = seed.parse().unwrap();
-        let case = draw::case(seed);
-        println!(
-            "SEED {seed} {:?}\n unit {} scales {:?} shift {} truth {:?}",
-            case.exact,
-            case.unit,
-            case.scales,
-            case.shift,
-            case.exact.candidates().best()
-        );
-        let method = METHODS[std::env::var("M").map_or(4, |m| m.parse().unwrap())];
-        let effort = if method == Method::Search && seed.is_multiple_of(8) { Effort::Balanced } else { Effort::Fast };
-        let result = Solver::new().method(method).effort(effort).seed(seed).solve(&*case.problem);
-        println!(
-            " -> {:?}",
-            result.map(|s| (
-                s.status,
-                s.objective / case.unit,
-                s.lower_bound.map(|b| b / case.unit),
-                s.x.iter().zip(&case.scales).map(|(x, s)| x * s).collect::<Vec<_>>()
-            ))
-        );
-    }
 }

@@ -115,7 +115,7 @@ impl Model {
 }
 
 /// Fraction-free Gauss-Jordan elimination (Bareiss) on an augmented matrix: the numerators, and a positive denominator.
-fn solve(mut matrix: Vec<Vec<BigInt>>) -> Option<(Vec<BigInt>, BigInt)> {
+pub fn solve(mut matrix: Vec<Vec<BigInt>>) -> Option<(Vec<BigInt>, BigInt)> {
     let (size, mut last) = (matrix.len(), BigInt::from(1));
     for k in 0..size {
         let found = (k..size).find(|&i| !matrix[i][k].is_zero())?;

@@ -68,6 +68,16 @@ fn a_splice_prunes_a_support_that_is_over_its_limit() {
 }
 
 #[test]
+fn a_flip_swaps_switches_within_their_row() {
+    sparse_problem! {
+    struct Knapsack { param worth[n], weight[n]; var z[n] in 0 | 1; maximize dot(worth, z); subject to { dot(weight, z) <= 5; } }
+    }
+    let problem = Knapsack::new([1.0, 4.0, 9.0, 3.0], [2.0, 3.0, 6.0, 2.0]).unwrap();
+    assert_eq!(after(&problem, &[0, 1], |_| Flip::default()), Some(vec![1, 3]));
+    assert_eq!(after(&problem, &[1, 3], |_| Flip::default()), None);
+}
+
+#[test]
 fn a_chain_shifts_distant_jumps_together() {
     let problem = Steps::new(DVector::from_fn(600, |i, _| 5.0 * (i / 100 % 2) as f64)).unwrap();
     assert_eq!(after(&problem, &[96, 199, 299, 399, 503], |_| Chain::default()), Some(vec![99, 199, 299, 399, 499]));
