@@ -2,10 +2,13 @@
 
 pub(crate) mod bound;
 pub(crate) mod newton;
+mod ranking;
 pub(crate) mod search;
 
 use crate::local::{Context, Point};
 use crate::solution::Status;
+use crate::verify::{Claim, Ending};
+use ranking::Ranking;
 
 /// Where a method begins.
 #[derive(Clone)]
@@ -34,6 +37,32 @@ impl Start {
             Self::Afresh => None,
             Self::Given(point) | Self::Warm(point) | Self::Nearby(point) => Some(point),
         }
+    }
+}
+
+/// What the search hands on.
+pub(crate) struct Found {
+    pub best: Claim,
+    /// Solved points on other supports, from which the runners-up are chosen.
+    pub others: Vec<Point>,
+    /// How many supports are wanted.
+    pub count: usize,
+}
+
+impl Found {
+    /// The best first.
+    pub fn into_claims(self, context: &Context<'_>) -> Vec<Claim> {
+        let Self { best, others, count } = self;
+        if others.is_empty() {
+            return vec![best];
+        }
+        let (mut ranking, ending) = (Ranking::new(count), interruption(context).map_or(best.ending, Ending::Stopped));
+        for point in [&best.point].into_iter().chain(&others) {
+            ranking.offer(context, point);
+        }
+        let claims: Vec<Claim> =
+            ranking.entries.into_iter().map(|entry| Claim::new(entry.point, ending, best.iterations)).collect();
+        if claims.is_empty() { vec![best] } else { claims }
     }
 }
 

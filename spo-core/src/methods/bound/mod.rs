@@ -7,88 +7,72 @@ mod bounder;
 mod convexity;
 mod diagonal;
 mod dual;
+mod incumbents;
 mod root;
 mod tree;
 
 pub(crate) use convexity::Convexity;
 
-use super::interruption;
+use super::{Found, interruption};
 use crate::error::Result;
-use crate::local::{Context, Point, Request, Restricted};
+use crate::local::{Context, Restricted};
 use crate::progress::Progress;
-use crate::verify::{self, Claim, Ending, LEAST_GAP, LowerBound};
+use crate::verify::{Claim, Ending, LowerBound};
 use bounder::{Bounder, Verdict};
-use tree::Frontier;
+use incumbents::Incumbents;
+use tree::{Frontier, Node};
 
 /// The most bytes of open nodes. Beyond them the tree is searched depth first, which needs next to none.
 const MOST_BYTES: usize = 1 << 29;
-
-/// The tree aims this far inside the gap, to leave room for the last check's margins.
-const AIM: f64 = 0.99;
 /// Observers hear of every node at first, and then of every so many.
 const NODES_PER_REPORT: usize = 64;
 
-/// The best feasible point.
-struct Incumbent {
-    point: Point,
-    /// Its objective with prices, or infinity while there is none.
-    value: f64,
-    /// A bound from here on closes the gap.
-    cutoff: f64,
+/// Proves what the search has found, finds better, or bounds the optimum until time runs out.
+pub(crate) fn run(
+    restricted: &mut Restricted<'_>,
+    convexity: Convexity,
+    mut found: Found,
     gap: f64,
-}
-
-impl Incumbent {
-    /// Takes a solved point if it is feasible and better.
-    fn take(&mut self, restricted: &mut Restricted<'_>, point: Point) {
-        let context = restricted.context;
-        let usage = context.counts.charge(point.nonzeros());
-        let value = point.objective + usage.price;
-        if !(point.is_feasible() && usage.is_admitted() && value < self.value) {
-            return;
-        }
-        restricted.unsettle();
-        let zero = verify::resolution(context, restricted.evaluator, &point);
-        // A constant in the objective must not widen the gap, or it would change which support is returned.
-        let size =
-            if value.abs() <= zero { context.shown(value).abs() } else { value.abs().min(context.shown(value).abs()) };
-        let allowed =
-            if size <= zero { zero } else { AIM * self.gap.clamp(LEAST_GAP, 1.0) / (1.0 + self.gap.min(1.0)) * size };
-        *self = Self { point, value, cutoff: value - allowed, ..*self };
-    }
-
-    /// Solves a point's support if the limits admit it, and takes the result if it is better.
-    fn offer(&mut self, restricted: &mut Restricted<'_>, point: &Point) -> Result<()> {
-        let usage = restricted.context.counts.charge(point.nonzeros());
-        if usage.is_admitted() {
-            let mut solved = point.clone();
-            restricted.context.drop_zeros(&mut solved);
-            let exit =
-                restricted.solve(&mut solved, &Request { cutoff: self.value - usage.price, ..Request::PRECISE })?;
-            restricted.refuse_unbounded(exit, &solved)?;
-            self.take(restricted, solved);
-        }
-        Ok(())
-    }
-}
-
-/// Proves the search's answer optimal, finds a better one, or bounds the optimum until time runs out.
-pub(crate) fn run(restricted: &mut Restricted<'_>, convexity: Convexity, found: Claim, gap: f64) -> Result<Claim> {
+) -> Result<Vec<Claim>> {
     let context = restricted.context;
     if context.exceeds_limits_always() || context.watch.should_stop() {
-        return Ok(Claim { ending: interruption(context).map_or(found.ending, Ending::Stopped), ..found });
+        found.best.ending = interruption(context).map_or(found.best.ending, Ending::Stopped);
+        return Ok(found.into_claims(context));
     }
-    let mut best = Incumbent { point: found.point.clone(), value: f64::INFINITY, cutoff: f64::INFINITY, gap };
-    best.take(restricted, found.point);
+    let mut best = Incumbents::new(found.count, gap);
+    [&found.best.point].into_iter().chain(&found.others).for_each(|point| best.take(restricted, point));
     report(context, 0, &best, LowerBound::NONE);
     restricted.whole_hessian = convexity.into_hessian(restricted)?;
-    let mut bounder = Bounder::new(restricted);
-    let (mut open, most_bytes) = (Frontier::default(), MOST_BYTES.min(context.memory_limit / 2));
-    open.push(bounder.root(restricted, &best.point, best.cutoff)?, most_bytes);
+    let (mut bounder, mut nodes) = (Bounder::new(restricted), 0);
+    let root = bounder.root(restricted, &found.best.point, best.cutoff)?;
     // What the root's trials would have fixed is found again when it is examined.
     bounder.take_excluded();
-    // The lowest bound of everything that has been set aside.
-    let (mut closed, mut nodes) = (LowerBound::EMPTY, 0);
+    let open = loop {
+        best.reopen();
+        let open = explore(restricted, &mut bounder, root.clone(), &mut best, &mut nodes)?;
+        if !best.ranking.has_lost_entries || context.watch.should_stop() {
+            break open;
+        }
+    };
+    let (lowest, interruption) = (best.bound(), interruption(context));
+    let bounded = Some(best.into_bounded()).filter(|bounded| !bounded.is_empty());
+    let claim = |(point, bound): (_, LowerBound)| {
+        Claim::new(point, Ending::Bounded { bound: bound.min(open), gap, interruption }, nodes)
+    };
+    Ok(bounded.unwrap_or_else(|| vec![(found.best.point, lowest)]).into_iter().map(claim).collect())
+}
+
+/// Searches the tree until no node is open or time runs out. Returns the lowest bound of those still open.
+fn explore(
+    restricted: &mut Restricted<'_>,
+    bounder: &mut Bounder<'_>,
+    root: Node,
+    best: &mut Incumbents,
+    nodes: &mut usize,
+) -> Result<LowerBound> {
+    let context = restricted.context;
+    let (mut open, most_bytes) = (Frontier::default(), MOST_BYTES.min(context.memory_limit / 2));
+    open.push(root, most_bytes);
     while interruption(context).is_none() {
         let Some(mut node) = open.pop() else { break };
         let verdict = if node.reaches(best.cutoff) {
@@ -96,28 +80,26 @@ pub(crate) fn run(restricted: &mut Restricted<'_>, convexity: Convexity, found: 
         } else {
             bounder.examine(restricted, &mut node, best.cutoff)?
         };
-        let is_promising = verdict == Verdict::Leaf || bounder.is_promising(&node, best.value);
-        if verdict != Verdict::Closed && node.point.is_feasible() && is_promising {
-            best.offer(restricted, &node.point)?;
-        }
-        closed = closed.min(bounder.take_excluded());
+        let is_promising = verdict == Verdict::Leaf || bounder.is_promising(&node, best.ranking.threshold());
+        let is_offered = verdict != Verdict::Closed && node.point.is_feasible() && is_promising;
+        let solved = if is_offered { best.offer(restricted, &node.point)? } else { None };
+        best.set_aside(context, bounder.take_excluded(), None);
         match verdict {
             Verdict::Branch(group) if !node.reaches(best.cutoff) => {
                 node.children(group).into_iter().for_each(|child| open.push(child, most_bytes));
             }
             Verdict::Again => open.push(node, most_bytes),
-            _ => closed = closed.min(node.bound),
+            _ => best.set_aside(context, node.bound, solved.as_ref().filter(|_| verdict == Verdict::Leaf)),
         }
-        nodes += 1;
-        if nodes < NODES_PER_REPORT || nodes % NODES_PER_REPORT == 0 {
-            report(context, nodes, &best, closed.min(open.bound()));
+        *nodes += 1;
+        if *nodes < NODES_PER_REPORT || nodes.is_multiple_of(NODES_PER_REPORT) {
+            report(context, *nodes, best, best.bound().min(open.bound()));
         }
     }
-    let ending = Ending::Bounded { bound: closed.min(open.bound()), gap, interruption: interruption(context) };
-    Ok(Claim::new(best.point, ending, nodes))
+    Ok(open.bound())
 }
 
-fn report(context: &Context<'_>, nodes: usize, best: &Incumbent, bound: LowerBound) {
+fn report(context: &Context<'_>, nodes: usize, best: &Incumbents, bound: LowerBound) {
     let shown = |value: f64| value.is_finite().then(|| context.shown(value));
-    context.watch.report(Progress { bound: shown(bound.value()), ..Progress::new("bound", nodes, shown(best.value)) });
+    context.watch.report(Progress { bound: shown(bound.value()), ..Progress::new("bound", nodes, shown(best.best())) });
 }

@@ -8,13 +8,14 @@ mod iterated;
 mod kick;
 mod moves;
 mod neighbours;
+mod runners_up;
 mod starts;
 mod tally;
 mod trials;
 
-use super::{Start, interruption};
+use super::{Found, Start, interruption};
 use crate::error::Result;
-use crate::local::{Request, Restricted};
+use crate::local::{Point, Request, Restricted};
 use crate::settings::Effort;
 use crate::verify::{Claim, Ending};
 use descent::Descent;
@@ -47,7 +48,13 @@ impl<'a> Search<'a> {
         (self.trials.restricted, Memory(self.descent.exchange.pool))
     }
 
-    pub fn run(&mut self, start: Start) -> Result<Claim> {
+    /// The best support, and those behind it if `count` asks for more.
+    pub fn rank(&mut self, start: Start, count: usize) -> Result<Found> {
+        let best = self.run(start)?;
+        Ok(Found { others: self.runners_up(&best.point, count)?, best, count })
+    }
+
+    fn run(&mut self, start: Start) -> Result<Claim> {
         let context = self.trials.context;
         if context.exceeds_limits_always() {
             return Ok(Claim::new(context.origin(), Ending::Local, 0));
@@ -70,23 +77,22 @@ impl<'a> Search<'a> {
         if !(is_local || is_nearby && self.trials.is_feasible()) {
             self.iterate()?;
         }
-        self.finish()
+        let point = self.refine(&self.trials.best.point.clone())?;
+        let steps = if context.optional.is_empty() { self.trials.restricted.steps } else { self.trials.moves };
+        Ok(Claim::new(point, interruption(context).map_or(Ending::Local, Ending::Stopped), steps))
     }
 
-    /// Solves the best support precisely.
-    fn finish(&mut self) -> Result<Claim> {
-        let (context, trials) = (self.trials.context, &mut self.trials);
-        let mut point = trials.best.point.clone();
-        if !context.watch.should_stop() {
+    /// Solves the support of a roughly solved point precisely.
+    fn refine(&mut self, rough: &Point) -> Result<Point> {
+        let (trials, mut point) = (&mut self.trials, rough.clone());
+        if !trials.context.watch.should_stop() {
             let exit = trials.restricted.solve(&mut point, &Request::PRECISE)?;
             trials.restricted.refuse_unbounded(exit, &point)?;
             let slack = trials.noise(point.objective, false) + ROUGH_ADVANTAGE * point.objective.abs();
-            let is_worse = point.violation > 0.0 || point.objective > trials.best.point.objective + slack;
-            if is_worse && trials.is_feasible() {
-                point.clone_from(&trials.best.point);
+            if (point.violation > 0.0 || point.objective > rough.objective + slack) && trials.is_feasible() {
+                point.clone_from(rough);
             }
         }
-        let ending = interruption(context).map_or(Ending::Local, Ending::Stopped);
-        Ok(Claim::new(point, ending, if context.optional.is_empty() { trials.restricted.steps } else { trials.moves }))
+        Ok(point)
     }
 }

@@ -3,6 +3,7 @@
 use super::tally::Tally;
 use crate::error::Result;
 use crate::local::{Context, Exit, Point, Request, Restricted};
+use crate::methods::ranking::Ranking;
 use crate::progress::Progress;
 use crate::settings::Effort;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -97,6 +98,8 @@ pub(super) struct Trials<'a> {
     pub best: State,
     /// No support is better than this, as far as can be told.
     pub floor: f64,
+    /// While runners-up are sought, every solved support is offered to this list.
+    pub ranking: Option<Ranking>,
     /// Moves taken so far.
     pub moves: usize,
     /// Supports that were solved, and those at which a descent ended. Kept for convex models only.
@@ -118,6 +121,7 @@ impl<'a> Trials<'a> {
             frozen: Vec::new(),
             best: State::at(context.origin()),
             floor: f64::NEG_INFINITY,
+            ranking: None,
             moves: 0,
             tried: FxHashMap::default(),
             minima: FxHashSet::default(),
@@ -171,7 +175,8 @@ impl<'a> Trials<'a> {
         let key = self.tally.key;
         // A support that will lose a variable to its bound may still win on price.
         let may_shrink = self.has_sign_bounds && (self.tally.price() > 0.0 || self.context.counts.has_fees());
-        let rival = rival.filter(|rival| rival.excess == 0.0 && rival.violation == 0.0 && !may_shrink);
+        let rival = rival
+            .filter(|rival| rival.excess == 0.0 && rival.violation == 0.0 && !may_shrink && self.ranking.is_none());
         let cutoff = rival
             .map_or(f64::INFINITY, |rival| rival.total() - self.tally.price() + 4.0 * self.noise(rival.smooth, false));
         let exit = loop {
@@ -187,6 +192,9 @@ impl<'a> Trials<'a> {
             }
         };
         self.score(state);
+        if let Some(ranking) = self.ranking.as_mut().filter(|_| exit != Exit::Interrupted) {
+            ranking.offer(self.context, &state.point);
+        }
         if self.tried.len() + self.minima.len() > MOST_REMEMBERED {
             self.forget();
         }

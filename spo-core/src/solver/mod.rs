@@ -1,11 +1,11 @@
-//! The entry point: settings, the choice of a method, and the final check.
+//! The entry point: the settings, and what a user can ask for.
+
+mod run;
 
 use crate::error::{Error, Result};
 use crate::local::{Context, Restricted};
-use crate::methods::newton::{self, Operator};
-use crate::methods::search::{Memory, Search};
-use crate::methods::{Start, bound, interruption};
-use crate::presolve::Presolved;
+use crate::methods::search::Memory;
+use crate::methods::{Start, interruption, newton};
 use crate::problem::Problem;
 use crate::problem::lifting::smooth_form;
 use crate::progress::{self, Control, Observer, Progress, Watch};
@@ -19,6 +19,8 @@ use std::time::Duration;
 
 /// The relative gap that mixed-integer solvers commonly stop at.
 const DEFAULT_GAP: f64 = 1e-4;
+/// The longest ranked list. Each new entry is compared with all the others.
+const MOST_RANKED: usize = 10_000;
 
 /// Solves a problem with the default settings.
 ///
@@ -173,6 +175,41 @@ impl Solver {
         })
     }
 
+    /// The `count` best distinct supports, the best first, each with its best point. There may be fewer.
+    ///
+    /// The search lists the best that it meets, and branch and bound proves the list. The status and the bound of an
+    /// entry speak of the supports that are not ahead of it. A support whose further variables would stay zero, or add
+    /// nothing to the fit, is the same answer as the smaller one.
+    ///
+    /// ```
+    /// # use spo_core::prelude::*;
+    /// sparse_problem! { struct Model { param y[n]; var x[n]; minimize sumsq(x - y); subject to { l0(x) <= 2; } } }
+    /// let ranked = Solver::new().ranked(&Model::new([3.0, 1.0, 2.0, 0.5])?, 2)?;
+    /// assert_eq!((ranked[0].support(), ranked[1].support()), (&[0, 2][..], &[0, 1][..]));
+    /// # Ok::<(), spo_core::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// As for [`solve`](Self::solve), and if `count` is not from 1 to 10,000 or the method is a Newton driver.
+    pub fn ranked(&self, problem: &dyn Problem, count: usize) -> Result<Vec<Solution>> {
+        if !(1..=MOST_RANKED).contains(&count) {
+            return Err(Error::Usage(format!("`count` is {count}, but must be from 1 to {MOST_RANKED}")));
+        }
+        if self.operator().is_some() {
+            let advice = "use `Method::Search` or `Method::BranchAndBound`";
+            return Err(Error::Unsupported(format!(
+                "a Newton driver finds one support, and cannot rank them; {advice}"
+            )));
+        }
+        let structure = problem.structure();
+        let bytes = 8.0 * count as f64 * (structure.variable_count() + structure.constraint_count()) as f64;
+        crate::memory::require(bytes, self.memory(), || format!("a list of {count} solutions"))?;
+        self.on_problem(problem, |restricted| {
+            let start = self.given_start(restricted.context)?;
+            self.run_ranked(restricted, start, Memory::default(), count).map(|solved| solved.0)
+        })
+    }
+
     /// The paper's start: the solution of the model with ρ‖x‖₁ in place of ρ‖x‖₀, valued by the model as it is.
     ///
     /// Its status is [`Status::Stalled`], since it is not meant to be stationary for the model itself.
@@ -255,71 +292,5 @@ impl Solver {
             }
             Some(threads) => Err(Error::Usage(format!("`threads` is {threads}, but must be from 1 to 1024"))),
         }
-    }
-
-    /// The search, on the presolved model if there is one.
-    fn search<'a>(
-        &self,
-        mut restricted: Restricted<'a>,
-        mut start: Start,
-        mut memory: Memory,
-    ) -> Result<(Claim, Restricted<'a>, Memory)> {
-        let context = restricted.context;
-        restricted.unsettle();
-        if let Some(presolved) = Presolved::new(context, restricted.evaluator) {
-            let (model, mut evaluator) = (&presolved.model, presolved.model.evaluator());
-            let reduced =
-                Context::new(model, &model.structure().counts, context.watch, context.memory_limit, &mut *evaluator)?;
-            let mut search = Search::new(Restricted::new(&reduced, &mut *evaluator), self.effort, self.seed, memory);
-            let found = search.run(start.clone().map(|point| presolved.reduce(&reduced, &point)));
-            memory = search.into_parts().1;
-            match found
-                .map(|claim| Claim { point: presolved.restore(context, restricted.evaluator, &claim.point), ..claim })
-            {
-                Ok(claim) if verify::carries_over(context, restricted.evaluator, &claim) => {
-                    return Ok((claim, restricted, memory));
-                }
-                // The user's model has the last word, and its own variables belong in an error.
-                Ok(claim) => start = Start::Nearby(claim.point),
-                Err(Error::Unbounded { .. }) => {}
-                Err(error) => return Err(error),
-            }
-            let mut search = Search::new(restricted, self.effort, self.seed, Memory::default());
-            return Ok((search.run(start)?, search.into_parts().0, memory));
-        }
-        let mut search = Search::new(restricted, self.effort, self.seed, memory);
-        let (found, (restricted, memory)) = (search.run(start)?, search.into_parts());
-        Ok((found, restricted, memory))
-    }
-
-    /// Runs the method, and checks its answer.
-    pub(crate) fn run(
-        &self,
-        mut restricted: Restricted<'_>,
-        start: Start,
-        mut memory: Memory,
-    ) -> Result<(Solution, Memory)> {
-        let operator = match self.method {
-            Method::NewtonFull => Some(Operator::Full),
-            Method::NewtonReduced => Some(Operator::Reduced),
-            Method::NewtonComplementary => Some(Operator::Complementary),
-            Method::Search | Method::BranchAndBound => None,
-        };
-        let mut claim = if let Some(operator) = operator {
-            newton::run(&mut restricted, operator, &self.newton, start.into_point())?
-        } else {
-            let convexity = (self.method == Method::BranchAndBound)
-                .then(|| bound::Convexity::establish(&mut restricted, self.assume_convex))
-                .transpose()?
-                .flatten();
-            let found;
-            (found, restricted, memory) = self.search(restricted, start, memory)?;
-            match convexity {
-                Some(convexity) => bound::run(&mut restricted, convexity, found, self.gap.unwrap_or(DEFAULT_GAP))?,
-                None => found,
-            }
-        };
-        claim.drift = restricted.drift(&claim.point)?;
-        Ok((verify::conclude(restricted.context, restricted.evaluator, claim)?, memory))
     }
 }

@@ -1,0 +1,116 @@
+//! The way from a start, through presolve and a method, to verified solutions.
+
+use super::{DEFAULT_GAP, Solver};
+use crate::error::{Error, Result};
+use crate::local::{Context, Request, Restricted};
+use crate::methods::newton::{self, Operator};
+use crate::methods::search::{Memory, Search};
+use crate::methods::{Found, Start, bound};
+use crate::presolve::Presolved;
+use crate::problem::Problem;
+use crate::settings::Method;
+use crate::solution::Solution;
+use crate::verify::{self, Claim, Ending};
+
+impl Solver {
+    /// Runs the method, and checks its answer.
+    pub(crate) fn run(&self, restricted: Restricted<'_>, start: Start, memory: Memory) -> Result<(Solution, Memory)> {
+        self.run_ranked(restricted, start, memory, 1).map(|(mut solutions, memory)| (solutions.remove(0), memory))
+    }
+
+    /// The same for the `count` best supports. There is at least one.
+    pub(super) fn run_ranked(
+        &self,
+        mut restricted: Restricted<'_>,
+        start: Start,
+        mut memory: Memory,
+        count: usize,
+    ) -> Result<(Vec<Solution>, Memory)> {
+        let claims = if let Some(operator) = self.operator() {
+            vec![newton::run(&mut restricted, operator, &self.newton, start.into_point())?]
+        } else {
+            let convexity = (self.method == Method::BranchAndBound)
+                .then(|| bound::Convexity::establish(&mut restricted, self.assume_convex))
+                .transpose()?
+                .flatten();
+            let found;
+            (found, restricted, memory) = self.search(restricted, start, memory, count)?;
+            match convexity {
+                Some(convexity) => bound::run(&mut restricted, convexity, found, self.gap.unwrap_or(DEFAULT_GAP))?,
+                None => found.into_claims(restricted.context),
+            }
+        };
+        let mut solutions = Vec::new();
+        for mut claim in claims {
+            claim.drift = restricted.drift(&claim.point)?;
+            match verify::conclude(restricted.context, restricted.evaluator, claim) {
+                Ok(solution) => solutions.push(solution),
+                // A runner-up that fails the last check is no answer, but takes nothing from those that pass.
+                Err(Error::Infeasible { .. }) if !solutions.is_empty() => {}
+                Err(error) => return Err(error),
+            }
+            restricted.unsettle();
+        }
+        Ok((solutions, memory))
+    }
+
+    /// That of a Newton driver.
+    pub(super) fn operator(&self) -> Option<Operator> {
+        match self.method {
+            Method::NewtonFull => Some(Operator::Full),
+            Method::NewtonReduced => Some(Operator::Reduced),
+            Method::NewtonComplementary => Some(Operator::Complementary),
+            Method::Search | Method::BranchAndBound => None,
+        }
+    }
+
+    /// The search, on the presolved model if there is one.
+    fn search<'a>(
+        &self,
+        mut restricted: Restricted<'a>,
+        mut start: Start,
+        memory: Memory,
+        count: usize,
+    ) -> Result<(Found, Restricted<'a>, Memory)> {
+        let context = restricted.context;
+        restricted.unsettle();
+        let Some(presolved) = Presolved::new(context, restricted.evaluator) else {
+            let mut search = Search::new(restricted, self.effort, self.seed, memory);
+            let (found, (restricted, memory)) = (search.rank(start, count)?, search.into_parts());
+            return Ok((found, restricted, memory));
+        };
+        let (model, mut evaluator) = (&presolved.model, presolved.model.evaluator());
+        let reduced =
+            Context::new(model, &model.structure().counts, context.watch, context.memory_limit, &mut *evaluator)?;
+        let mut search = Search::new(Restricted::new(&reduced, &mut *evaluator), self.effort, self.seed, memory);
+        let found = search.rank(start.clone().map(|point| presolved.reduce(&reduced, &point)), count);
+        let memory = search.into_parts().1;
+        match found.and_then(|found| restore(&presolved, &mut restricted, found)) {
+            Ok(found) if verify::carries_over(context, restricted.evaluator, &found.best) => {
+                restricted.unsettle();
+                return Ok((found, restricted, memory));
+            }
+            // The user's model has the last word, and its own variables belong in an error.
+            Ok(found) => start = Start::Nearby(found.best.point),
+            Err(Error::Unbounded { .. }) => {}
+            Err(error) => return Err(error),
+        }
+        restricted.unsettle();
+        let mut search = Search::new(restricted, self.effort, self.seed, Memory::default());
+        Ok((search.rank(start, count)?, search.into_parts().0, memory))
+    }
+}
+
+/// Puts the helpers back into each point, and solves again the runners-up that this leaves inexact.
+fn restore(presolved: &Presolved<'_>, restricted: &mut Restricted<'_>, mut found: Found) -> Result<Found> {
+    let context = restricted.context;
+    found.best.point = presolved.restore(context, restricted.evaluator, &found.best.point);
+    for point in &mut found.others {
+        let mut claim = Claim::new(presolved.restore(context, restricted.evaluator, point), Ending::Local, 0);
+        if !verify::carries_over(context, restricted.evaluator, &claim) && !context.watch.should_stop() {
+            restricted.solve(&mut claim.point, &Request::PRECISE)?;
+        }
+        *point = claim.point;
+    }
+    Ok(found)
+}
