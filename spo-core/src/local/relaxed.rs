@@ -96,6 +96,11 @@ impl Relaxation {
         ]
     }
 
+    /// Whether each variable of a point is on the same side of its knee as at these other values.
+    pub fn bends_alike(&self, point: &Point, values: &[f64]) -> bool {
+        point.entries().zip(values).all(|((j, x), &other)| self.terms(j, x)[2] == self.terms(j, other)[2])
+    }
+
     /// Minimises the relaxed objective from `point`, letting in any of `candidates`. All others stay zero.
     pub fn solve(
         &mut self,

@@ -69,8 +69,9 @@ impl Restricted<'_> {
     /// For [`Goal::Objective`], an infeasible point at the end asks for feasibility to be restored.
     pub(super) fn iterate(&mut self, point: &mut Point, goal: Goal, request: &Request<'_>) -> Result<Exit> {
         let context = self.context;
-        let is_quadratic = context.objective.is_quadratic() && !request.relaxation.is_some_and(|r| r.is_curved);
-        let is_constant = context.has_affine_rows && (goal == Goal::Feasibility || is_quadratic);
+        let is_constant = context.has_affine_rows && (goal == Goal::Feasibility || context.objective.is_quadratic());
+        let curved = request.relaxation.filter(|relaxation| relaxation.is_curved && goal == Goal::Objective);
+
         let mut history = History { uses_gauss_newton: self.has_gauss_newton, ..History::default() };
         self.first.clone_from(&point.values);
         self.previous.clone_from(&point.values);
@@ -79,7 +80,10 @@ impl Restricted<'_> {
         // A stale Jacobian of the right size must not pass for this support's.
         self.subproblem.jacobian.clear();
         for number in 0..request.most_steps {
-            let flow = match self.prepare_step(point, goal, request, &mut history, is_constant && number > 0)? {
+            let same_matrices = is_constant
+                && number > 0
+                && curved.is_none_or(|relaxation| relaxation.bends_alike(point, &self.previous));
+            let flow = match self.prepare_step(point, goal, request, &mut history, same_matrices)? {
                 true => self.take_step(point, goal, request, &mut history)?,
                 false if context.watch.should_stop() || !is_constant && self.back_off(point, request) => Continue(()),
                 false => Break(Exit::Stalled),
