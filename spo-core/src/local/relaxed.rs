@@ -7,6 +7,7 @@ use super::{Exit, Point, Request, Restricted};
 use crate::error::Result;
 use crate::numeric::{assign, refill};
 use crate::problem::Structure;
+use rustc_hash::FxHashMap;
 use std::cmp::Ordering;
 
 /// A slope must beat its kink by this share, or rounding would keep proposing a variable that then stays at zero.
@@ -29,23 +30,24 @@ pub(crate) struct Envelope {
     pub slope: f64,
     pub ridge: f64,
     pub knee: f64,
+    /// Whether the knee is the end of a gap, where the slope jumps.
+    pub is_sharp: bool,
 }
 
 impl Envelope {
     pub fn absolute(slope: f64) -> Self {
-        Self { slope, ridge: 0.0, knee: f64::INFINITY }
+        Self { slope, ridge: 0.0, knee: f64::INFINITY, is_sharp: false }
     }
 
-    /// `reach` is how far the variable's bound lies on this side.
-    pub fn perspective(price: f64, ridge: f64, reach: f64) -> Self {
-        let knee = (2.0 * price / ridge).sqrt();
-        if price == 0.0 || reach == 0.0 || knee.min(reach) == f64::INFINITY {
-            Self::default()
-        } else if knee < reach {
-            Self { slope: ridge * knee, ridge, knee }
-        } else {
-            Self { slope: 0.5 * ridge * reach + price / reach, ridge, knee: f64::INFINITY }
+    /// On this side, a nonzero lies from `gap` to `reach` away from zero.
+    pub fn perspective(price: f64, ridge: f64, [gap, reach]: [f64; 2]) -> Self {
+        let free_knee = if ridge > 0.0 { (2.0 * price / ridge).sqrt() } else { f64::INFINITY };
+        let knee = free_knee.max(gap).min(reach);
+        if knee == 0.0 || knee == f64::INFINITY {
+            return Self::default();
         }
+        let (slope, is_sharp) = (0.5 * ridge * knee + price / knee, free_knee < knee && knee < reach);
+        Self { slope, ridge, knee: if knee < reach { knee } else { f64::INFINITY }, is_sharp }
     }
 }
 
@@ -62,7 +64,10 @@ pub(crate) struct Relaxation {
     /// The Lagrangian's gradient, without the envelopes, on the candidates of the last solve.
     pub gradient: Vec<f64>,
     is_positive: Vec<bool>,
+    /// For a variable with a sharp knee, whether it is held beyond it or before it.
+    is_beyond: Vec<bool>,
     is_inside: Vec<bool>,
+
     entering: Vec<(f64, usize, bool)>,
 }
 
@@ -71,29 +76,36 @@ impl Relaxation {
         self.envelopes[j].iter().any(|side| side.slope > 0.0)
     }
 
-    /// Keeps a variable with a kink on its side of zero.
+    fn envelope(&self, j: usize) -> Envelope {
+        self.envelopes[j][usize::from(self.is_positive[j])]
+    }
+
+    /// Keeps a variable with a kink on its side of zero, and of a sharp knee.
     pub(super) fn bounds(&self, structure: &Structure, j: usize) -> [f64; 2] {
         let [lower, upper] = if self.is_forced.get(j) == Some(&true) {
             structure.nonzero_bounds(j)
         } else {
             [structure.lower[j], structure.upper[j]]
         };
+        let [near, far] = match self.envelope(j) {
+            Envelope { is_sharp: false, .. } => [0.0, f64::INFINITY],
+            Envelope { knee, .. } if self.is_beyond[j] => [knee, f64::INFINITY],
+            Envelope { knee, .. } => [0.0, knee],
+        };
         match (self.has_kink(j), self.is_positive[j]) {
             (false, _) => [lower, upper],
-            (true, true) => [lower.max(0.0), upper],
-            (true, false) => [lower, upper.min(0.0)],
+            (true, true) => [lower.max(near), upper.min(far)],
+            (true, false) => [lower.max(-far), upper.min(0.0 - near)],
         }
     }
 
     /// The term's value and its two derivatives.
     pub fn terms(&self, j: usize, x: f64) -> [f64; 3] {
-        let Envelope { slope, ridge, knee } = self.envelopes[j][usize::from(self.is_positive[j])];
+        let Envelope { slope, ridge, knee, is_sharp } = self.envelope(j);
         let (within, sign) = (x.abs().min(knee), if x > 0.0 || x == 0.0 && self.is_positive[j] { 1.0 } else { -1.0 });
-        [
-            within * (slope - 0.5 * ridge * within),
-            sign * (slope - ridge * within),
-            if x.abs() < knee { -ridge } else { 0.0 },
-        ]
+        let value = within * (slope - 0.5 * ridge * within);
+        let is_beyond = if is_sharp { self.is_beyond[j] } else { x.abs() >= knee };
+        if is_beyond { [value, 0.0, 0.0] } else { [value, sign * (slope - ridge * within), -ridge] }
     }
 
     /// Whether each variable of a point is on the same side of its knee as at these other values.
@@ -111,9 +123,11 @@ impl Relaxation {
     ) -> Result<Exit> {
         let context = restricted.context;
         self.is_positive.resize(self.envelopes.len(), true);
+        self.is_beyond.resize(self.envelopes.len(), false);
         self.is_inside.resize(self.envelopes.len(), false);
         for (j, value) in point.entries() {
             self.is_positive[j] = value > 0.0 || value == 0.0 && context.structure.upper[j] > 0.0;
+            self.is_beyond[j] = value != 0.0 && value.abs() >= self.envelope(j).knee;
         }
         let (mut last, mut idle_rounds) = ((f64::INFINITY, f64::INFINITY), 0);
         for round in 1..=MOST_ROUNDS {
@@ -126,7 +140,8 @@ impl Relaxation {
             restricted.evaluator.gradient(candidates, &mut self.gradient);
             restricted.work += (2.0 + restricted.context.column_cost / 5.0) * candidates.len() as f64;
             self.choose_entering(restricted, point, candidates);
-            if self.entering.is_empty() || round == MOST_ROUNDS {
+            let crossing = self.crossing(point, candidates);
+            if self.entering.is_empty() && crossing.is_empty() || round == MOST_ROUNDS {
                 return Ok(exit);
             }
             // At a degenerate point several variables may have to enter before any can move, so all stay until one does.
@@ -140,9 +155,10 @@ impl Relaxation {
             last = (point.violation, point.objective);
             point.retain(|j, x| x != 0.0 || !self.has_kink(j) || !has_progressed && !is_entering(j));
             for &(_, j, is_positive) in &self.entering {
-                self.is_positive[j] = is_positive;
+                (self.is_positive[j], self.is_beyond[j]) = (is_positive, false);
                 point.push(j, 0.0);
             }
+            crossing.into_iter().for_each(|j| self.is_beyond[j] ^= true);
         }
         Ok(Exit::Stalled)
     }
@@ -158,6 +174,23 @@ impl Relaxation {
         let model = &mut restricted.subproblem;
         (model.variable_count() == slopes.len() && model.is_soft == (point.violation > 0.0))
             .then(|| model.decrement(&slopes))?
+    }
+
+    /// The variables that rest on a sharp knee, and would gain on its other side.
+    fn crossing(&self, point: &Point, candidates: &[usize]) -> Vec<usize> {
+        let rests = |&(j, x): &(usize, f64)| self.envelope(j).is_sharp && x.abs() == self.envelope(j).knee;
+        let resting: FxHashMap<usize, f64> = point.entries().filter(rests).collect();
+        let crosses = |(&j, &slope): (&usize, &f64)| {
+            let (outwards, envelope) = (resting.get(&j)?.signum() * slope, self.envelope(j));
+            let before = if point.violation > 0.0 { 0.0 } else { envelope.slope - envelope.ridge * envelope.knee };
+            let gain = if self.is_beyond[j] { outwards + before } else { -outwards };
+            (gain > KINK_MARGIN * before.abs()).then_some(j)
+        };
+        if resting.is_empty() {
+            Vec::new()
+        } else {
+            candidates.iter().zip(&self.gradient).filter_map(crosses).collect()
+        }
     }
 
     fn choose_entering(&mut self, restricted: &Restricted<'_>, point: &Point, candidates: &[usize]) {

@@ -51,12 +51,26 @@ impl LowerBound {
         Self(self.0.min(other.0))
     }
 
+    /// Raised to the next value that the objective can take, if those lie a [`value_step`] apart.
+    pub fn rounded_up(self, context: &Context<'_>) -> Self {
+        let Some(step) = value_step(context).filter(|_| self.0.is_finite()) else { return self };
+        let steps = ((self.0 - context.origin_value) / step - LEAST_GAP).ceil();
+        self.max(Self(context.origin_value).plus([steps * step]))
+    }
+
     /// With terms that every support of the set must pay, or may gain.
     pub fn plus(self, terms: impl IntoIterator<Item = f64>) -> Self {
         let (sum, size) =
             terms.into_iter().fold((0.0, self.0.abs()), |(sum, size), term| (sum + term, size + term.abs()));
         Self(self.0 + sum - SLOPE_NOISE * size)
     }
+}
+
+/// The least price, if the objective is only a sum of prices and all of them are whole multiples of it.
+pub(crate) fn value_step(context: &Context<'_>) -> Option<f64> {
+    let step = context.counts.least_price();
+    let is_flat = context.objective.is_constant() && !context.has_corners() && context.origin_value.is_finite();
+    (is_flat && step > 0.0 && context.counts.prices.iter().all(|price| price % step == 0.0)).then_some(step)
 }
 
 /// A point with multipliers, at which the evaluator stands. At an infeasible one, the function is the violation.

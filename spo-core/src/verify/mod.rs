@@ -10,7 +10,7 @@ mod ray;
 mod rounding;
 mod stationarity;
 
-pub(crate) use bound::{DualPoint, LEAST_GAP, LowerBound};
+pub(crate) use bound::{DualPoint, LEAST_GAP, LowerBound, value_step};
 pub(crate) use feasibility::{Measured, TOLERANCE, row_holds, row_scales};
 pub(crate) use ray::{Escape, is_unbounded, keeps_falling, unbounded};
 pub(crate) use rounding::{APEX, OUTGROWN, is_blurred, resolution};
@@ -99,7 +99,8 @@ pub(crate) fn conclude(context: &Context<'_>, evaluator: &mut dyn Evaluator, cla
             (if is_stationary { Status::Stationary } else { Status::Stalled }, None)
         }
         Ending::Bounded { bound, gap, interruption } => {
-            let judged = bound::judge(context, evaluator, &point, (&solved, measured.total()), bound, gap);
+            let judged =
+                bound::judge(context, evaluator, &point, (&solved, measured.total()), bound.rounded_up(context), gap);
             warnings.extend(judged.is_none().then_some(Warning::BoundRefuted));
             let is_optimal = judged.is_some_and(|judged| judged.1);
             let bound = judged.map(|judged| context.shown(judged.0)).filter(|bound| bound.is_finite());

@@ -181,6 +181,11 @@ impl<'a> Bounder<'a> {
             .sum()
     }
 
+    /// The least size of a nonzero, while the variable may still be zero too.
+    fn open_gap(&self, j: usize) -> f64 {
+        if self.decisions[j] == Decision::Open { self.context.counts.gap(j).abs() } else { 0.0 }
+    }
+
     /// The share of its charge that the relaxation makes a variable pay at this value.
     pub fn share(&self, j: usize, x: f64, rates: &[f64]) -> f64 {
         let reach = if x > 0.0 { self.context.structure.upper[j] } else { -self.context.structure.lower[j] };
@@ -189,7 +194,7 @@ impl<'a> Bounder<'a> {
         } else {
             f64::INFINITY
         };
-        if x == 0.0 { 0.0 } else { (x.abs() / knee.min(reach)).min(1.0) }
+        if x == 0.0 { 0.0 } else { (x.abs() / knee.max(self.open_gap(j)).min(reach)).min(1.0) }
     }
 
     /// Raises the node's bound by solving its relaxation, for up to `rounds` values of the rates.
@@ -217,9 +222,10 @@ impl<'a> Bounder<'a> {
             self.relaxation.is_curved = false;
             for k in 0..self.allowed.len() {
                 let j = self.allowed[k];
-                let charge = if self.uses_perspective { self.charge(j, &node.rates) } else { 0.0 };
+                let (charge, gap) =
+                    if self.uses_perspective { (self.charge(j, &node.rates), self.open_gap(j)) } else { (0.0, 0.0) };
                 let sides = [-context.structure.lower[j], context.structure.upper[j]]
-                    .map(|reach| Envelope::perspective(charge, self.ridge[j], reach));
+                    .map(|reach| Envelope::perspective(charge, self.ridge[j], [gap, reach]));
                 self.relaxation.is_curved |= sides.iter().any(|side| side.ridge > 0.0);
                 self.relaxation.envelopes[j] = sides;
             }

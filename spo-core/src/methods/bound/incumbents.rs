@@ -43,7 +43,8 @@ impl Incumbents {
             // A constant in the objective must not widen the gap, or it would change which support is returned.
             let size = if last.value.abs() <= zero { shown.abs() } else { last.value.abs().min(shown.abs()) };
             let share = AIM * self.gap.clamp(LEAST_GAP, 1.0) / (1.0 + self.gap.min(1.0));
-            last.value - if size <= zero { zero } else { share * size }
+            let step = verify::value_step(context).unwrap_or(0.0);
+            last.value - (AIM * step).max(if size <= zero { zero } else { share * size })
         });
     }
 
