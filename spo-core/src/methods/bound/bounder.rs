@@ -12,7 +12,7 @@ use std::cmp::Ordering;
 const MOST_PRICED: usize = 300;
 /// Values of the limits' multipliers that are tried at the root, and at any other node, which starts from its parent's.
 pub(super) const ROOT_ROUNDS: usize = 20;
-const NODE_ROUNDS: usize = 3;
+const NODE_ROUNDS: usize = 2;
 /// A variable that pays this share of its price in the relaxation pays in full.
 const IN_FULL: f64 = 0.999;
 /// After a step that promises this share of the objective, slopes are near rounding error.

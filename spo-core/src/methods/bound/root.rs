@@ -11,8 +11,11 @@ use crate::verify::LowerBound;
 const MOST_PLAIN: usize = 500;
 /// The perspective terms make each node dearer, and must close this share of the gap to be kept.
 const LEAST_CLOSED: f64 = 0.05;
-/// How many diagonals are tried. A variable counts in the weights as if it paid at least this share of its price.
-const SPLITS: usize = 6;
+/// The most diagonals that are tried. Each is far cheaper than the nodes that a better one saves.
+const MOST_SPLITS: usize = 30;
+/// They end after this many in a row that close less than this share of the gap.
+const IDLE_SPLITS: (usize, f64) = (4, 0.002);
+/// A variable counts in the weights as if it paid at least this share of its price.
 const LEAST_SHARE: f64 = 0.05;
 
 impl Bounder<'_> {
@@ -63,14 +66,17 @@ impl Bounder<'_> {
             )
             .collect();
         let (mut weights, mut best) = (uniform.clone(), (LowerBound::NONE, self.ridge.clone()));
-        for round in 1..=SPLITS {
+        let mut idle = 0;
+        for round in 1..=MOST_SPLITS {
             self.ridge = splitter.split(&weights, context.watch);
             let mut trial = Node { bound: LowerBound::NONE, ..root.clone() };
             self.relax(restricted, &mut trial, cutoff, ROOT_ROUNDS)?;
+            let closed = (trial.bound.value() - best.0.value()) / (cutoff - trial.bound.value());
+            idle = if closed > IDLE_SPLITS.1 { 0 } else { idle + 1 };
             if trial.bound > best.0 {
                 (best, *root) = ((trial.bound, self.ridge.clone()), trial.clone());
             }
-            if trial.reaches(cutoff) || !splitter.can_repeat() || context.watch.should_stop() {
+            if trial.reaches(cutoff) || idle == IDLE_SPLITS.0 || !splitter.can_repeat() || context.watch.should_stop() {
                 break;
             }
             // The bound grows with a ridge at the rate x²(1/z − 1)/2, where z is the variable's share of its price.
@@ -86,7 +92,8 @@ impl Bounder<'_> {
             };
             let growths: Vec<(usize, f64)> = trial.point.entries().map(growth).collect();
             let total: f64 = growths.iter().filter(|entry| entry.1 > 0.0).map(|&(j, growth)| growth / uniform[j]).sum();
-            let mass = n as f64 * round as f64;
+            // Later rounds weigh far more, so that the uniform weights of the first soon fade.
+            let mass = (n * round * round) as f64;
             growths.into_iter().filter(|_| total > 0.0).for_each(|(j, growth)| weights[j] += mass * growth / total);
         }
         self.ridge = best.1;
