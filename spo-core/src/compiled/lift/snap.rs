@@ -60,18 +60,21 @@ impl Ties {
     }
 
     pub fn snap(&self, definitions: &Definitions, structure: &Structure, x: &mut [f64], apexes: bool) {
-        let defined = |(k, carriers): (usize, &std::ops::Range<usize>)| {
+        let defined = |(is_zero, (k, carriers)): (bool, (usize, &std::ops::Range<usize>))| {
             let (carried, offset) = (x[carriers.clone()].iter().sum::<f64>(), definitions.expressions.offsets[k]);
             // A variable with several ranges is exactly the part that carries it.
-            (carried == 0.0 || offset == 0.0)
+            (if is_zero { carried == 0.0 } else { carried != 0.0 && offset == 0.0 })
                 .then(|| Tie::of(definitions.expressions.entries.column(k), offset - carried))?
         };
+        // Later ties win, and a zero that is counted on matters more than the last bit of a part.
+        let carriers = [false, true]
+            .into_iter()
+            .flat_map(|is_zero| definitions.carriers.iter().enumerate().map(move |entry| (is_zero, entry)));
         // Where every norm is at its apex, no variable is left to give the scale. The caller checks the objective.
         let largest = max_abs(x);
         let tiny = if largest <= APEX { largest } else { APEX * largest };
         let at_apex = self.0.iter().filter(|(helper, tie)| apexes && x[*helper] <= tiny && tie.miss(x) <= tiny);
-        let ties: Vec<Tie> =
-            definitions.carriers.iter().enumerate().filter_map(defined).chain(at_apex.map(|tie| tie.1)).collect();
+        let ties: Vec<Tie> = carriers.filter_map(defined).chain(at_apex.map(|tie| tie.1)).collect();
         let mut parents: Vec<usize> = (0..x.len()).collect();
         for tie in &ties {
             if let &Tie::Equal(i, j) = tie {
