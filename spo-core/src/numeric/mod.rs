@@ -9,6 +9,7 @@ pub(crate) mod meter;
 pub(crate) mod scaling;
 pub(crate) mod sparse;
 pub(crate) mod sparse_factor;
+pub(crate) mod updated;
 
 /// Multiply-adds above which a pass is shared between threads.
 pub(crate) const PARALLEL_WORK: usize = 1 << 19;
