@@ -17,6 +17,7 @@ mod matrices;
 mod moves;
 mod newton;
 mod nist;
+mod proofs;
 mod ranked;
 mod readers;
 mod selection;

@@ -1,11 +1,15 @@
 //! The smooth problem on a fixed support, which every method builds on.
 
 mod context;
+mod gram;
+mod pivoting;
 mod quadratic;
 mod relaxed;
 mod restricted;
 
 pub(crate) use context::Context;
+pub(crate) use gram::{Gram, GramEvaluator};
+pub(crate) use pivoting::Pivoting;
 pub(crate) use quadratic::{Hessian, Subproblem, drop_cost};
 pub(crate) use relaxed::{Envelope, Relaxation};
 pub(crate) use restricted::{Exit, Request, Restricted};

@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 use std::cmp::Ordering;
 
 /// A slope must beat its kink by this share, or rounding would keep proposing a variable that then stays at zero.
-const KINK_MARGIN: f64 = 1e-9;
+pub(super) const KINK_MARGIN: f64 = 1e-9;
 /// Each round lets in as many variables as are inside, and at least this many.
 const LEAST_BATCH: usize = 10;
 /// The support can double in each round, so only a model that is not convex comes near this many.
@@ -39,15 +39,35 @@ impl Envelope {
         Self { slope, ridge: 0.0, knee: f64::INFINITY, is_sharp: false }
     }
 
-    /// On this side, a nonzero lies from `gap` to `reach` away from zero.
+    /// Where the perspective envelope ends, if on this side a nonzero lies from `gap` to `reach` away from zero.
+    #[inline]
+    pub fn knee(price: f64, ridge: f64, [gap, reach]: [f64; 2]) -> f64 {
+        (if ridge > 0.0 { (2.0 * price / ridge).sqrt().abs() } else { f64::INFINITY }).max(gap).min(reach)
+    }
+
+    #[inline]
     pub fn perspective(price: f64, ridge: f64, [gap, reach]: [f64; 2]) -> Self {
-        let free_knee = if ridge > 0.0 { (2.0 * price / ridge).sqrt() } else { f64::INFINITY };
-        let knee = free_knee.max(gap).min(reach);
+        let knee = Self::knee(price, ridge, [gap, reach]);
         if knee == 0.0 || knee == f64::INFINITY {
             return Self::default();
         }
-        let (slope, is_sharp) = (0.5 * ridge * knee + price / knee, free_knee < knee && knee < reach);
+        let (slope, is_sharp) = (0.5 * ridge * knee + price / knee, knee == gap && knee < reach);
         Self { slope, ridge, knee: if knee < reach { knee } else { f64::INFINITY }, is_sharp }
+    }
+}
+
+/// A stretch of one variable's range on which its term is quadratic.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Piece {
+    pub ends: [f64; 2],
+    /// The term's slope if it went on to zero, and its curvature.
+    offset: f64,
+    pub bend: f64,
+}
+
+impl Piece {
+    pub fn slope(&self, x: f64) -> f64 {
+        self.offset + self.bend * x
     }
 }
 
@@ -72,7 +92,7 @@ pub(crate) struct Relaxation {
 }
 
 impl Relaxation {
-    fn has_kink(&self, j: usize) -> bool {
+    pub(super) fn has_kink(&self, j: usize) -> bool {
         self.envelopes[j].iter().any(|side| side.slope > 0.0)
     }
 
@@ -80,13 +100,38 @@ impl Relaxation {
         self.envelopes[j][usize::from(self.is_positive[j])]
     }
 
-    /// Keeps a variable with a kink on its side of zero, and of a sharp knee.
-    pub(super) fn bounds(&self, structure: &Structure, j: usize) -> [f64; 2] {
-        let [lower, upper] = if self.is_forced.get(j) == Some(&true) {
+    /// Where a variable may lie.
+    #[inline]
+    pub(super) fn range(&self, structure: &Structure, j: usize) -> [f64; 2] {
+        if self.is_forced.get(j) == Some(&true) {
             structure.nonzero_bounds(j)
         } else {
             [structure.lower[j], structure.upper[j]]
+        }
+    }
+
+    /// The piece that a variable enters when it moves up or down from `x`. `None` at a bound.
+    #[inline]
+    pub(super) fn piece(&self, structure: &Structure, j: usize, x: f64, is_up: bool) -> Option<Piece> {
+        let ([lower, upper], is_positive) = (self.range(structure, j), x > 0.0 || x == 0.0 && is_up);
+        let Envelope { slope, ridge, knee, .. } = self.envelopes[j][usize::from(is_positive)];
+        let is_within = if is_up == is_positive { x.abs() < knee } else { x.abs() <= knee };
+        let ([near, far], slope, bend) = match (self.has_kink(j), is_within) {
+            (false, _) => ([f64::NEG_INFINITY, f64::INFINITY], 0.0, 0.0),
+            (true, true) => ([0.0, knee], slope, -ridge),
+            (true, false) => ([knee, f64::INFINITY], 0.0, 0.0),
         };
+        let ([low, high], offset) = if is_positive { ([near, far], slope) } else { ([-far, 0.0 - near], -slope) };
+        (x != if is_up { upper } else { lower }).then(|| Piece {
+            ends: [low.max(lower), high.min(upper)],
+            offset,
+            bend,
+        })
+    }
+
+    /// Keeps a variable with a kink on its side of zero, and of a sharp knee.
+    pub(super) fn bounds(&self, structure: &Structure, j: usize) -> [f64; 2] {
+        let [lower, upper] = self.range(structure, j);
         let [near, far] = match self.envelope(j) {
             Envelope { is_sharp: false, .. } => [0.0, f64::INFINITY],
             Envelope { knee, .. } if self.is_beyond[j] => [knee, f64::INFINITY],

@@ -5,7 +5,7 @@ use super::sparse::SparseColumns;
 use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
 use faer::linalg::cholesky::llt;
 use faer::linalg::lu::partial_pivoting as lu;
-use faer::linalg::matmul::matmul;
+use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::linalg::solvers::Solve;
 use faer::linalg::triangular_inverse::invert_lower_triangular;
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
@@ -81,12 +81,13 @@ impl Cholesky {
         })
     }
 
-    /// The inverse. `None` unless the matrix is positive definite.
+    /// The lower triangle of the inverse. `None` unless the matrix is positive definite.
     pub fn inverse(&mut self) -> Option<Vec<f64>> {
         let n = self.size;
         let (root, mut inverse) = (MatRef::from_column_major_slice(self.inverse_root()?, n, n), vec![0.0; n * n]);
         let out = MatMut::from_column_major_slice_mut(&mut inverse, n, n);
-        matmul(out, Accum::Replace, root, root.transpose(), 1.0, Par::Seq);
+        let [lower, upper] = [BlockStructure::TriangularLower, BlockStructure::TriangularUpper];
+        matmul(out, lower, Accum::Replace, root, upper, root.transpose(), lower, 1.0, Par::Seq);
         Some(inverse)
     }
 }

@@ -29,6 +29,7 @@ impl SparseColumns {
     }
 
     /// The nonzero `(row, value)` entries of a column.
+    #[inline]
     pub fn column(&self, k: usize) -> &[(usize, f64)] {
         &self.entries[if k == 0 { 0 } else { self.ends[k - 1] }..self.ends[k]]
     }
@@ -46,6 +47,7 @@ impl SparseColumns {
         (0..self.width()).flat_map(|k| self.column(k).iter().map(move |&(row, value)| (row, k, value)))
     }
 
+    #[inline]
     pub(crate) fn dot(&self, k: usize, by_row: &[f64]) -> f64 {
         self.column(k).iter().fold(0.0, |total, &(row, value)| total + value * by_row[row])
     }

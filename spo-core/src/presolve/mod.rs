@@ -35,11 +35,20 @@ pub(crate) struct Presolved<'a> {
 impl<'a> Presolved<'a> {
     /// `None` if there is nothing to take out. The evaluator is left anywhere.
     pub fn new(context: &Context<'a>, evaluator: &mut dyn Evaluator) -> Option<Self> {
+        Self::reduce_by(context, evaluator, true)
+    }
+
+    /// The same for a proof. It eliminates no states, which rounds, and splits no variable, which would hide its ridge.
+    pub fn exact(context: &Context<'a>, evaluator: &mut dyn Evaluator) -> Option<Self> {
+        Self::reduce_by(context, evaluator, false)
+    }
+
+    fn reduce_by(context: &Context<'a>, evaluator: &mut dyn Evaluator, all_means: bool) -> Option<Self> {
         let mut draft = Draft::new(context, evaluator)?;
         let aliases = aliases::substitute(&mut draft, context);
-        let states = states::eliminate(&mut draft);
+        let states = if all_means { states::eliminate(&mut draft) } else { Vec::new() };
         let caps = caps::fix(&mut draft);
-        let splits = splits::split(&mut draft, context);
+        let splits = if all_means { splits::split(&mut draft, context) } else { Vec::new() };
         let corners = corners::fold(&mut draft, context);
         let is_reduced = aliases.len() + states.len() + caps.len() + splits.len() + corners.len() > 0;
         is_reduced.then(|| Self {

@@ -114,6 +114,17 @@ impl Problem for Reduced<'_> {
         Curvature::AFFINE
     }
 
+    /// A variable keeps the ridge of the user's variable that it alone stands for.
+    fn ridge(&self, out: &mut [f64]) {
+        let (mut ridge, mut carriers) = (vec![0.0; out.len()], vec![0; out.len()]);
+        self.user.ridge(&mut ridge);
+        self.sources.iter().flatten().for_each(|source| carriers[source.0] += 1);
+        for (out, source) in out.iter_mut().zip(&self.sources) {
+            *out =
+                source.filter(|source| carriers[source.0] == 1).map_or(0.0, |(j, factor)| factor * factor * ridge[j]);
+        }
+    }
+
     fn evaluator(&self) -> Box<dyn Evaluator + '_> {
         Box::new(ReducedEvaluator {
             model: self,

@@ -2,7 +2,7 @@
 
 use super::{DEFAULT_GAP, Solver};
 use crate::error::{Error, Result};
-use crate::local::{Context, Request, Restricted};
+use crate::local::{Context, Point, Request, Restricted};
 use crate::methods::newton::{self, Operator};
 use crate::methods::search::{Memory, Search};
 use crate::methods::{Found, Start, bound};
@@ -29,16 +29,11 @@ impl Solver {
         let claims = if let Some(operator) = self.operator() {
             vec![newton::run(&mut restricted, operator, &self.newton, start.into_point())?]
         } else {
-            let convexity = (self.method == Method::BranchAndBound)
-                .then(|| bound::Convexity::establish(&mut restricted, self.assume_convex))
-                .transpose()?
-                .flatten();
+            let proves = self.method == Method::BranchAndBound
+                && (self.assume_convex || bound::require_convex(&mut restricted)?);
             let found;
             (found, restricted, memory) = self.search(restricted, start, memory, count)?;
-            match convexity {
-                Some(convexity) => bound::run(&mut restricted, convexity, found, self.gap.unwrap_or(DEFAULT_GAP))?,
-                None => found.into_claims(restricted.context),
-            }
+            if proves { self.prove(&mut restricted, found)? } else { found.into_claims(restricted.context) }
         };
         let mut solutions = Vec::new();
         for mut claim in claims {
@@ -62,6 +57,39 @@ impl Solver {
             Method::NewtonComplementary => Some(Operator::Complementary),
             Method::Search | Method::BranchAndBound => None,
         }
+    }
+
+    /// Branch and bound, on the presolved model if there is one.
+    fn prove(&self, restricted: &mut Restricted<'_>, found: Found) -> Result<Vec<Claim>> {
+        let (context, gap) = (restricted.context, self.gap.unwrap_or(DEFAULT_GAP));
+        restricted.unsettle();
+        let is_tried = !context.watch.should_stop() && !context.optional.is_empty();
+        let Some(presolved) = is_tried.then(|| Presolved::exact(context, restricted.evaluator)).flatten() else {
+            return bound::run(restricted, found, gap);
+        };
+        let (model, mut evaluator) = (&presolved.model, presolved.model.evaluator());
+        let reduced =
+            Context::new(model, &model.structure().counts, context.watch, context.memory_limit, &mut *evaluator)?;
+        let mut inner = Restricted::new(&reduced, &mut *evaluator);
+        let mut reduce = |point: &Point| {
+            let mut point = presolved.reduce(&reduced, point);
+            inner.solve(&mut point, &Request::PRECISE).map(|_| point)
+        };
+        let (best, others) = (reduce(&found.best.point)?, found.others.iter().map(reduce).collect::<Result<_>>()?);
+        inner.work += restricted.work;
+        let best = Claim::new(best, found.best.ending, found.best.iterations);
+        let mut claims = match bound::run(&mut inner, Found { best, others, count: found.count }, gap) {
+            Err(Error::Unbounded { .. }) => Vec::new(),
+            claims => claims?,
+        };
+        // The user's model has the last word: on each point and bound, on an error, and on a proof that there is no point.
+        let is_confirmed = !claims.is_empty()
+            && claims.iter_mut().all(|claim| {
+                claim.point = presolved.restore(context, restricted.evaluator, &claim.point);
+                verify::carry_proof(context, restricted.evaluator, claim, reduced.objective_scale)
+            });
+        restricted.unsettle();
+        if is_confirmed { Ok(claims) } else { bound::run(restricted, found, gap) }
     }
 
     /// The search, on the presolved model if there is one.

@@ -9,7 +9,7 @@
 
 use super::Measured;
 use super::rounding::{APEX, SLOPE_NOISE, SlopeTerms, VANISHED, energy, error_at, is_blurred, resolution, value_error};
-use crate::local::{Context, Point};
+use crate::local::{Context, Point, Relaxation};
 use crate::numeric::clamp;
 use crate::problem::{Evaluator, Structure};
 
@@ -24,6 +24,8 @@ const MULTIPLIER_NOISE: f64 = 1e-11;
 /// The factor has examined the variables of the point itself, so their slopes may be this many times noisier.
 const FACTORED_LENIENCE: f64 = 64.0;
 
+/// A formed Hessian, and a value that is summed from it, are good to this share of their terms.
+const MATRIX_NOISE: f64 = 64.0 * f64::EPSILON;
 /// The helper of a norm is near its apex below this share of the norm's terms.
 const NEAR_APEX: f64 = 100.0 * APEX;
 
@@ -58,6 +60,11 @@ impl LowerBound {
         self.max(Self(context.origin_value).plus([steps * step]))
     }
 
+    /// Less the rounding error of terms of this size.
+    pub(super) fn blurred(self, size: f64) -> Self {
+        Self(self.0 - SLOPE_NOISE * size)
+    }
+
     /// With terms that every support of the set must pay, or may gain.
     pub fn plus(self, terms: impl IntoIterator<Item = f64>) -> Self {
         let (sum, size) =
@@ -76,10 +83,11 @@ pub(crate) fn value_step(context: &Context<'_>) -> Option<f64> {
 /// A point with multipliers, at which the evaluator stands. At an infeasible one, the function is the violation.
 pub(crate) struct DualPoint<'d> {
     pub point: &'d Point,
-    /// The smooth objective there.
+    /// The smooth objective there, without its corners.
     pub value: f64,
-    /// The variables that may be nonzero, and the Lagrangian's gradient on them.
+    /// The variables that may be nonzero, the values of those in the point, and the Lagrangian's gradient.
     pub allowed: &'d [usize],
+    pub values: &'d [Option<f64>],
     pub gradient: &'d [f64],
     /// For every variable, its d above.
     pub ridge: &'d [f64],
@@ -130,6 +138,7 @@ struct Entry {
 
 impl Entry {
     /// With its slope off by `tilt`.
+    #[inline]
     fn change(&self, structure: &Structure, ridge: f64, tilt: f64) -> Change {
         let (&Self { j, x, .. }, slope) = (self, self.gradient + tilt);
         let best = clamp(if slope == 0.0 { x } else { x - slope / ridge }, structure.nonzero_bounds(j));
@@ -142,7 +151,28 @@ impl Entry {
     }
 }
 
-impl DualPoint<'_> {
+impl<'d> DualPoint<'d> {
+    /// At the end of a relaxation's solve. It proves nothing until it has a value.
+    pub fn new(
+        point: &'d Point,
+        relaxation: &'d Relaxation,
+        allowed: &'d [usize],
+        values: &'d [Option<f64>],
+        ridge: &'d [f64],
+    ) -> Self {
+        let Relaxation { gradient, is_forced, fees, .. } = relaxation;
+        Self { point, value: f64::NAN, allowed, values, gradient, ridge, is_forced, fees, decrement: None }
+    }
+
+    /// With a value that comes from a quadratic's matrices, in which `terms` cancel, and not from its data.
+    pub fn of_matrices(self, value: f64, terms: f64, decrement: Option<f64>) -> Self {
+        Self { value: value - Self::matrix_error(terms), decrement, ..self }
+    }
+
+    pub fn matrix_error(terms: f64) -> f64 {
+        MATRIX_NOISE * terms
+    }
+
     fn is_violation(&self) -> bool {
         self.point.violation > 0.0
     }
@@ -157,22 +187,21 @@ impl DualPoint<'_> {
     pub fn tangent(&self, context: &Context<'_>, evaluator: &mut dyn Evaluator) -> Option<Tangent> {
         let (structure, point) = (context.structure, self.point);
         let (value, mut terms) = self.lagrangian(context, evaluator.constraints().to_vec());
-        let places = point.places();
-        let entry = |(&j, &gradient): (&usize, &f64)| {
-            let place = places.get(&j);
-            Entry {
-                j,
-                gradient,
-                x: place.map_or(0.0, |&k| point.values[k]),
-                is_in_point: place.is_some(),
-                is_forced: self.is_forced.get(j) == Some(&true),
-            }
+        let entry = |((&j, &x), &gradient): ((&usize, &Option<f64>), &f64)| Entry {
+            j,
+            gradient,
+            x: x.unwrap_or(0.0),
+            is_in_point: x.is_some(),
+            is_forced: self.is_forced.get(j) == Some(&true),
         };
-        let entries: Vec<Entry> = self.allowed.iter().zip(self.gradient).map(entry).collect();
+        let entries: Vec<Entry> = self.allowed.iter().zip(self.values).zip(self.gradient).map(entry).collect();
         let ridge = |j: usize| if self.is_violation() { 0.0 } else { self.ridge[j].max(0.0) };
         let change = |entry: &Entry, tilt: f64| entry.change(structure, ridge(entry.j), tilt);
-        let is_examined = |entry: &Entry| entry.is_in_point || !change(entry, 0.0).at_best.is_finite();
-        let examined: Vec<(usize, &Entry)> = entries.iter().enumerate().filter(|entry| is_examined(entry.1)).collect();
+        let mut changes: Vec<Change> = entries.iter().map(|entry| change(entry, 0.0)).collect();
+        let mut examined: Vec<(usize, &Entry)> = Vec::with_capacity(point.values.len());
+        examined.extend(
+            entries.iter().enumerate().filter(|(k, entry)| entry.is_in_point || !changes[*k].at_best.is_finite()),
+        );
         let (on, x): (Vec<usize>, Vec<f64>) = examined.iter().map(|(_, entry)| (entry.j, entry.x)).unzip();
         let sizes = SlopeTerms::new(context, evaluator, point, &on);
         let (whole_energy, decrement) = (energy(&sizes.bends, &x), self.trusted_decrement(context, value));
@@ -201,7 +230,6 @@ impl DualPoint<'_> {
             decrement.is_some() && entry.gradient.abs() <= noise && !has_ridge && !would_grow(entry)
         };
         let takes_step = (0..examined.len()).any(is_levelled);
-        let mut changes: Vec<Change> = entries.iter().map(|entry| change(entry, 0.0)).collect();
         for (e, &(k, entry)) in examined.iter().enumerate() {
             terms += entry.x.abs() * (entry.gradient.abs() + sizes.pulls[e]);
             if takes_step {
@@ -231,6 +259,14 @@ impl DualPoint<'_> {
             // A multiplier of the wrong sign meets an infinite bound here, and the result is then discarded.
             let bound = if multiplier > 0.0 { structure.row_upper[i] } else { structure.row_lower[i] };
             value += multiplier * (row - bound);
+            // Beyond the slope of a corner, a multiplier is as wrong. Its excess is rounding, and is charged as such.
+            let slope =
+                structure.row_slopes.get(i).map_or(f64::INFINITY, |slopes| slopes[usize::from(multiplier > 0.0)]);
+            let excess = multiplier.abs() - if self.is_violation() && slope.is_finite() { 0.0 } else { slope };
+            if excess > 0.0 {
+                let is_noise = excess <= MULTIPLIER_NOISE * slope;
+                value -= if is_noise { excess * (row.abs() + bound.abs()) } else { f64::INFINITY };
+            }
             terms += (multiplier * row).abs();
         }
         (value, terms)

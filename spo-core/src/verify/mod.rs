@@ -10,7 +10,7 @@ mod ray;
 mod rounding;
 mod stationarity;
 
-pub(crate) use bound::{DualPoint, LEAST_GAP, LowerBound, value_step};
+pub(crate) use bound::{DualPoint, LEAST_GAP, LowerBound, Tangent, value_step};
 pub(crate) use feasibility::{Measured, TOLERANCE, row_holds, row_scales};
 pub(crate) use ray::{Escape, is_unbounded, keeps_falling, unbounded};
 pub(crate) use rounding::{APEX, OUTGROWN, is_blurred, resolution};
@@ -74,6 +74,25 @@ pub(crate) fn carries_over(context: &Context<'_>, evaluator: &mut dyn Evaluator,
     }
     let measured = Measured::new(context, evaluator, &claim.point);
     measured.meets_rows(context) && Residuals::new(context, evaluator, &claim.point, &measured, false).are_small()
+}
+
+/// Charges a bound from the presolved model for the rounding of that model's constants, where its objective at the origin
+/// has this `scale`. Returns whether the claim is then all that can be had: it holds in this model, or was interrupted.
+pub(crate) fn carry_proof(context: &Context<'_>, evaluator: &mut dyn Evaluator, claim: &mut Claim, scale: f64) -> bool {
+    let (point, measured) = (&claim.point, Measured::new(context, evaluator, &claim.point));
+    let is_feasible = point.is_feasible() && measured.meets_rows(context);
+    let Ending::Bounded { bound, gap, interruption } = &mut claim.ending else { return is_feasible };
+    let pulls: f64 = point
+        .multipliers
+        .iter()
+        .zip(&measured.scales)
+        .map(|(y, scale)| (y * scale).abs())
+        .filter(|pull| pull.is_finite())
+        .sum();
+    *bound = bound.blurred(pulls + scale + context.objective_scale);
+    let mut judged =
+        || bound::judge(context, evaluator, point, (&measured, measured.total()), bound.rounded_up(context), *gap);
+    is_feasible && (interruption.is_some() || judged().is_some_and(|judged| judged.1))
 }
 
 /// The one way from a claim to a [`Solution`].

@@ -113,14 +113,20 @@ fn examine(seed: u64, tally: &mut Tally) {
 
 #[test]
 fn no_claim_is_false_and_nearly_every_convex_model_is_proved() {
-    examine_all(cases(1000), examine);
+    // Here presolve rounds a constant upwards, at an optimum of zero.
+    examine_all(cases(1000), &[3041], examine);
 }
 
-fn examine_all(total: u64, examine: fn(u64, &mut Tally)) {
+/// Examines the first `total` seeds, and the `rare` ones however few that is.
+fn examine_all(total: u64, rare: &[u64], examine: fn(u64, &mut Tally)) {
     let threads = std::thread::available_parallelism().map_or(1, usize::from);
     let share = |first: usize| {
         let mut tally = Tally::default();
-        (first as u64..total).step_by(threads).for_each(|seed| examine(seed, &mut tally));
+        (0..total)
+            .chain(rare.iter().copied().filter(|&seed| seed >= total))
+            .skip(first)
+            .step_by(threads)
+            .for_each(|seed| examine(seed, &mut tally));
         tally
     };
     let tallies: Vec<Tally> = std::thread::scope(|scope| {

@@ -77,8 +77,6 @@ pub(crate) struct Restricted<'a> {
     pub has_diverged: bool,
     /// The evidence for the last [`Exit::Unbounded`].
     escape: Escape,
-    /// The objective's whole Hessian, where a caller has found it constant and worth keeping.
-    pub whole_hessian: Option<Vec<f64>>,
     /// Whether a subproblem has had negative curvature.
     has_met_saddle: bool,
     has_gauss_newton: bool,
@@ -117,7 +115,7 @@ impl<'a> Restricted<'a> {
             subproblem: Subproblem::default(),
             steps: 0,
             work: 0.0,
-            whole_hessian: None,
+
             has_met_saddle: false,
             has_gauss_newton,
             is_discrete: context.is_discrete(),
@@ -471,19 +469,8 @@ impl<'a> Restricted<'a> {
         self.worst = self.worst.filter(|_| same_matrices);
         if !same_matrices {
             self.context.jacobian(self.evaluator, &point.variables, &mut model.jacobian);
-            match self.whole_hessian.as_ref().filter(|_| goal == Goal::Objective) {
-                Some(whole) => {
-                    model.hessian.select(whole, context.structure.variable_count(), point.variables.iter().copied())
-                }
-                None => {
-                    is_complete = model.hessian.evaluate(
-                        context,
-                        &mut *self.evaluator,
-                        &point.variables,
-                        goal == Goal::Objective,
-                    )?
-                }
-            }
+            is_complete =
+                model.hessian.evaluate(context, &mut *self.evaluator, &point.variables, goal == Goal::Objective)?;
             self.work += 600.0
                 + self.context.column_cost * (n as f64 / 3.0 + model.hessian.computed as f64 / 40.0)
                 + 8.0 * model.jacobian.entries().len() as f64;

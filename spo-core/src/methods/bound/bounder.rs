@@ -1,32 +1,29 @@
-//! Examines one node of the tree: its decisions, its relaxation, and the choice of where to branch.
+//! Examines one node of the tree: solves its relaxation, bounds it, and says what is left to decide.
 
-use super::tree::Node;
+use super::branch::Gains;
+use super::ridge::Renewals;
+use super::scope::Scope;
+use super::tree::{Node, Ridge};
 use crate::error::Result;
-use crate::local::{Context, Envelope, Exit, Relaxation, Request, Restricted, drop_cost};
-use crate::numeric::{assign, refill};
-use crate::problem::counts::Usage;
-use crate::verify::LowerBound;
-use std::cmp::Ordering;
+use crate::local::{Context, Envelope, Exit, Gram, Pivoting, Point, Relaxation, Request, Restricted};
+use crate::numeric::refill;
+use crate::problem::Evaluator;
+use crate::verify::{DualPoint, LowerBound};
+use std::sync::Arc;
 
 /// Up to this many variables, the cost of each drop is worth keeping all of them in the relaxation.
 const MOST_PRICED: usize = 300;
 /// Values of the limits' multipliers that are tried at the root, and at any other node, which starts from its parent's.
 pub(super) const ROOT_ROUNDS: usize = 20;
 const NODE_ROUNDS: usize = 2;
-/// A variable that pays this share of its price in the relaxation pays in full.
-const IN_FULL: f64 = 0.999;
 /// After a step that promises this share of the objective, slopes are near rounding error.
 const RELAXED: Request<'_> = Request { tolerance: 1e-9, ..Request::ROUGH };
+/// Pivots are no longer tried once they have failed this many times more often than they have served.
+const MOST_FAILURES: i64 = 16;
+/// The nanoseconds that a node costs beside its relaxation: in all, and for each allowed variable.
+const UPKEEP: [f64; 2] = [2000.0, 60.0];
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Decision {
-    Open,
-    /// Paid for, and free to be nonzero.
-    On,
-    Off,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Verdict {
     /// Its bound has reached the cutoff.
     Closed,
@@ -34,308 +31,303 @@ pub(super) enum Verdict {
     Leaf,
     /// Its bounds have forced the last decisions, under which it is still to be solved.
     Again,
-    Branch(usize),
+    /// On a group, with the gains that are expected of switching it off and on.
+    Branch(u32, [f64; 2]),
+}
+
+/// How a relaxation was solved.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Solved {
+    /// By pivots on the Gram matrix, and whether the factor is exact.
+    Pivots(bool),
+    Restricted(Exit),
 }
 
 pub(super) struct Bounder<'a> {
     pub context: &'a Context<'a>,
-    /// The objective less ½ Σ ridge·x² is convex.
+    pub scope: Scope<'a>,
+    /// The current node's, and its entries by variable.
+    loaded: Arc<Ridge>,
     pub ridge: Vec<f64>,
-    /// Whether the relaxation has the perspective terms. Without them, the ridge still serves the dual bound.
-    pub uses_perspective: bool,
     /// Whether the cost of dropping a variable is known exactly from the Hessian's inverse.
     has_exact_drops: bool,
-    /// Whether some limit has negative weights. The relaxations take the open ones as given.
-    has_floors: bool,
     pub relaxation: Relaxation,
-    /// The groups that have a price or a weight.
-    pub groups: Vec<usize>,
-    pub decisions: Vec<Decision>,
-    /// The variables that no decision has switched off.
-    pub allowed: Vec<usize>,
-    /// What the groups that are on cost and use, and what they leave of each limit.
-    pub usage: Usage,
-    pub room: Vec<f64>,
-    /// For each allowed variable, the most that it can gain in the dual bound.
+    pub pivoting: Option<Pivoting<'a>>,
+    /// How many more times pivots have failed than served.
+    failures: i64,
+    /// For each allowed variable, its value if it is in the point, and the most that it can gain in the dual bound.
+    values: Vec<Option<f64>>,
     pub gains: Vec<f64>,
-    /// Decisions that the bounds of the current node have forced.
-    pub fixed: Vec<(u32, bool)>,
     pub dual_rates: Vec<f64>,
-    no_rates: Vec<f64>,
     /// The lowest bound of the supports that fixing has ruled out.
     pub excluded: LowerBound,
     /// The last relaxation's bound on the smooth objective alone.
     pub smooth_bound: LowerBound,
-    /// For each variable of the node's point, the model's cost of setting it to zero.
-    pub drop_costs: Vec<f64>,
+    /// For the first variables of the node's point, the inverse of their curvature with the others refitted.
+    pub freedoms: Vec<f64>,
+    /// For each variable of the point, its curvature with the others held.
+    pub bends: Vec<f64>,
+    pub measured: Gains,
+    pub renewals: Renewals,
     pub ranked: Vec<(f64, usize)>,
 }
 
 impl<'a> Bounder<'a> {
-    pub fn new(restricted: &Restricted<'a>) -> Self {
-        let context = restricted.context;
+    /// `gram` must hold every variable that a node may allow.
+    pub fn new(context: &'a Context<'a>, gram: Option<&'a Gram>) -> Self {
         let (structure, n) = (context.structure, context.structure.variable_count());
-        let (mut ridge, mut relaxation) = (vec![0.0; n], Relaxation::default());
-        context.problem.ridge(&mut ridge);
+        let mut relaxation = Relaxation::default();
         relaxation.envelopes = vec![[Envelope::default(); 2]; n];
         let is_unbounded = structure.lower.iter().chain(&structure.upper).all(|bound| bound.is_infinite());
         Self {
             context,
-            ridge,
-            uses_perspective: false,
+            scope: Scope::new(context),
+            loaded: Arc::default(),
+            ridge: vec![0.0; n],
             has_exact_drops: context.objective.is_quadratic() && is_unbounded && structure.constraint_count() == 0,
-            has_floors: context.counts.has_floors(),
             relaxation,
-            groups: (0..context.counts.prices.len()).filter(|&group| context.counts.matters(group)).collect(),
-            decisions: vec![Decision::Open; context.counts.prices.len()],
-            allowed: Vec::new(),
-            usage: Usage::default(),
-            room: Vec::new(),
+            pivoting: gram.map(Pivoting::new),
+            failures: 0,
+            values: Vec::new(),
             gains: Vec::new(),
-            fixed: Vec::new(),
             dual_rates: Vec::new(),
-            no_rates: vec![0.0; context.counts.limits.len()],
             excluded: LowerBound::EMPTY,
             smooth_bound: LowerBound::NONE,
-            drop_costs: Vec::new(),
+            freedoms: Vec::new(),
+            bends: Vec::new(),
+            measured: Gains::default(),
+            renewals: Renewals::default(),
             ranked: Vec::new(),
         }
+    }
+
+    pub fn gram(&self) -> Option<&'a Gram> {
+        self.pivoting.as_ref().map(|pivoting| pivoting.evaluator.gram)
     }
 
     pub fn take_excluded(&mut self) -> LowerBound {
         std::mem::replace(&mut self.excluded, LowerBound::EMPTY)
     }
 
-    /// Applies the node's decisions, and switches off what the limits no longer admit. False if they are exceeded.
-    pub fn decide(&mut self, node: &Node) -> bool {
-        let counts = self.context.counts;
-        self.groups.iter().for_each(|&group| self.decisions[group] = Decision::Open);
-        node.decisions.iter().for_each(|&(group, is_on)| {
-            self.decisions[group as usize] = if is_on { Decision::On } else { Decision::Off }
-        });
-        while self.propagate(node) {}
-        assign(
-            &mut self.room,
-            counts.limits.iter().zip(&self.usage.used).map(|(limit, used)| (limit.cap - used).max(0.0)),
-        );
-        let is_allowed = |&j: &usize| counts.groups_of(j).all(|group| self.decisions[group] != Decision::Off);
-        assign(&mut self.allowed, self.context.always.iter().chain(&self.context.optional).copied().filter(is_allowed));
-
-        let on = || node.decisions.iter().filter(|decision| decision.1).map(|decision| decision.0 as usize);
-        assign(
-            &mut self.relaxation.is_forced,
-            counts.gaps.iter().zip(&self.decisions).map(|(&gap, &decision)| gap != 0.0 && decision == Decision::On),
-        );
-        refill(
-            &mut self.relaxation.fees,
-            if counts.has_fees() { self.context.structure.constraint_count() } else { 0 },
-            0.0,
-        );
-        on().flat_map(|group| counts.fees_of(group)).for_each(|&(row, fee)| self.relaxation.fees[row] += fee);
-        // The supports in which a group that is paid for stays zero belong to the other branch.
-        self.usage.is_admitted() && on().all(|group| counts.members(&group).iter().any(is_allowed))
+    /// Takes up the node's decisions. False if they exceed a limit.
+    pub fn enter(&mut self, node: &Node) -> bool {
+        let is_admitted = self.scope.enter(node);
+        self.scope.impose(&mut self.relaxation);
+        is_admitted
     }
 
-    /// Finds the least use of each limit, and switches off the groups that have no room. Returns whether to go on.
-    fn propagate(&mut self, node: &Node) -> bool {
-        let (counts, mut has_changed) = (self.context.counts, false);
-        self.usage.clear(counts);
-        node.decisions
-            .iter()
-            .filter(|decision| decision.1)
-            .for_each(|decision| self.usage.switch(counts, decision.0 as usize, true));
-        for &group in self.groups.iter().filter(|&&group| self.has_floors && self.decisions[group] == Decision::Open) {
-            self.usage.weigh(counts, counts.weights.column(group).iter().copied().filter(|entry| entry.1 < 0.0), 1.0);
+    pub fn examine(&mut self, restricted: &mut Restricted<'_>, node: &mut Node, cutoff: f64) -> Result<Verdict> {
+        let (inherited, is_admitted) = (node.bound, self.enter(node));
+        restricted.work += UPKEEP[0] + UPKEEP[1] * self.scope.allowed.len() as f64;
+        if !is_admitted {
+            node.bound = LowerBound::EMPTY;
+            return Ok(Verdict::Closed);
         }
-        for &group in &self.groups {
-            let is_empty = || {
-                counts.members(&group).iter().all(|&j| {
-                    let is_fixed = self.context.structure.nonzero_bounds(j) == [0.0; 2];
-                    is_fixed || counts.groups_of(j).any(|other| self.decisions[other] == Decision::Off)
-                })
-            };
-            if self.decisions[group] == Decision::Open
-                && (!self.usage.has_room(counts, group) || self.has_floors && is_empty())
-            {
-                (self.decisions[group], has_changed) = (Decision::Off, true);
-            }
+        let mut solved = self.relax(restricted, node, cutoff, NODE_ROUNDS)?;
+        if let Some(branch) = node.branch.take() {
+            self.measured.record(branch, node.bound.value().min(cutoff) - inherited.value());
         }
-        has_changed && self.has_floors
+        if !node.reaches(cutoff) && self.renew(restricted, node, cutoff)? && !node.reaches(cutoff) {
+            solved = self.relax(restricted, node, cutoff, 1)?;
+        }
+        if !node.reaches(cutoff) && self.find_freedoms(restricted, node, solved) && self.prices_drops_exactly(node) {
+            self.raise_by_drops(node, cutoff);
+        }
+        if node.reaches(cutoff) {
+            return Ok(Verdict::Closed);
+        }
+        if !matches!(
+            solved,
+            Solved::Pivots(_) | Solved::Restricted(Exit::Converged | Exit::Stalled | Exit::Interrupted)
+        ) {
+            node.point = self.context.origin();
+        }
+        self.find_bends(restricted, node, solved);
+        let branch = self.choose_branch(node).filter(|_| !self.has_shrunk(node, restricted.work));
+        let has_fixed = self.scope.narrow(node, branch.map(|branch| branch.0));
+        Ok(match branch {
+            Some((group, forecasts)) => Verdict::Branch(group, forecasts),
+            None if has_fixed => Verdict::Again,
+            None => Verdict::Leaf,
+        })
     }
 
-    /// The open groups that hold variable `j`.
-    pub fn open_groups(&self, j: usize) -> impl Iterator<Item = usize> + '_ {
-        let counts = self.context.counts;
-        counts.groups_of(j).filter(move |&group| self.decisions[group] == Decision::Open && counts.matters(group))
-    }
-
-    /// What variable `j` still has to pay to be nonzero, rates included. A group's charge is shared by its members.
-    pub fn charge(&self, j: usize, rates: &[f64]) -> f64 {
-        let counts = self.context.counts;
-        self.open_groups(j)
-            .map(|group| {
-                let rent: f64 =
-                    counts.weights.column(group).iter().map(|&(limit, weight)| weight.max(0.0) * rates[limit]).sum();
-                (counts.prices[group] + rent) / counts.members(&group).len() as f64
-            })
-            .sum()
-    }
-
-    /// The least size of a nonzero, while the variable may still be zero too.
-    fn open_gap(&self, j: usize) -> f64 {
-        if self.decisions[j] == Decision::Open { self.context.counts.gap(j).abs() } else { 0.0 }
-    }
-
-    /// The share of its charge that the relaxation makes a variable pay at this value.
-    pub fn share(&self, j: usize, x: f64, rates: &[f64]) -> f64 {
-        let reach = if x > 0.0 { self.context.structure.upper[j] } else { -self.context.structure.lower[j] };
-        let knee = if self.ridge[j] > 0.0 {
-            (2.0 * self.charge(j, rates) / self.ridge[j]).sqrt().abs()
-        } else {
-            f64::INFINITY
-        };
-        if x == 0.0 { 0.0 } else { (x.abs() / knee.max(self.open_gap(j)).min(reach)).min(1.0) }
-    }
-
-    /// Raises the node's bound by solving its relaxation, for up to `rounds` values of the rates.
+    /// Raises the bound of the node that was entered by solving its relaxation, for up to `rounds` values of the rates.
     pub fn relax(
         &mut self,
         restricted: &mut Restricted<'_>,
         node: &mut Node,
         cutoff: f64,
         rounds: usize,
-    ) -> Result<Exit> {
-        let context = self.context;
-        node.point.retain(|j, _| context.counts.groups_of(j).all(|group| self.decisions[group] != Decision::Off));
-        context.drop_zeros(&mut node.point);
-        if self.prices_drops_exactly() || !self.relaxation.is_forced.is_empty() {
-            let places = node.point.places();
-            let is_needed = |j: usize| self.relaxation.is_forced.get(j).is_none_or(|&is_forced| is_forced);
-            self.allowed
-                .iter()
-                .filter(|&&j| is_needed(j) && !places.contains_key(&j))
-                .for_each(|&j| node.point.push(j, 0.0));
+    ) -> Result<Solved> {
+        if !Arc::ptr_eq(&self.loaded, &node.ridge) {
+            self.loaded = node.ridge.clone();
+            self.loaded.entries.iter().for_each(|&(j, ridge)| self.ridge[j] = ridge);
         }
-        let mut exit = Exit::Stalled;
+        node.point.retain(|j, _| self.scope.place(j).is_some());
         self.smooth_bound = LowerBound::NONE;
+        let (mut solved, mut steps) = (Solved::Restricted(Exit::Stalled), Vec::new());
         for _ in 0..rounds {
-            self.relaxation.is_curved = false;
-            for k in 0..self.allowed.len() {
-                let j = self.allowed[k];
-                let (charge, gap) =
-                    if self.uses_perspective { (self.charge(j, &node.rates), self.open_gap(j)) } else { (0.0, 0.0) };
-                let sides = [-context.structure.lower[j], context.structure.upper[j]]
-                    .map(|reach| Envelope::perspective(charge, self.ridge[j], [gap, reach]));
-                self.relaxation.is_curved |= sides.iter().any(|side| side.ridge > 0.0);
-                self.relaxation.envelopes[j] = sides;
-            }
-            let mut is_bounded = false;
-            for request in [RELAXED, Request::PRECISE] {
-                exit = self.relaxation.solve(restricted, &mut node.point, &self.allowed, &request)?;
-                restricted.refuse_unbounded(exit, &node.point)?;
-                let is_solved = matches!(exit, Exit::Converged | Exit::Stalled | Exit::Infeasible);
-                is_bounded = is_solved && self.raise(restricted, node, cutoff);
-                if is_bounded || !is_solved {
-                    break;
-                }
-            }
-            if !is_bounded {
-                break;
-            }
-            if node.reaches(cutoff) || !self.uses_perspective || !self.adjust_rates(node, cutoff, rounds == ROOT_ROUNDS)
-            {
-                break;
-            }
-        }
-        Ok(exit)
-    }
-
-    pub fn examine(&mut self, restricted: &mut Restricted<'_>, node: &mut Node, cutoff: f64) -> Result<Verdict> {
-        self.fixed.clear();
-        if !self.decide(node) {
-            node.bound = LowerBound::EMPTY;
-            return Ok(Verdict::Closed);
-        }
-        let exit = self.relax(restricted, node, cutoff, NODE_ROUNDS)?;
-        if !node.reaches(cutoff) && self.price_drops(restricted, node, exit) && self.prices_drops_exactly() {
-            self.raise_by_drops(node, cutoff);
-        }
-        if node.reaches(cutoff) {
-            return Ok(Verdict::Closed);
-        }
-        if !matches!(exit, Exit::Converged | Exit::Stalled | Exit::Interrupted) {
-            node.point = self.context.origin();
-        }
-        node.decisions.extend(&self.fixed);
-        Ok(self.choose_branch(node))
-    }
-
-    fn prices_drops_exactly(&self) -> bool {
-        self.has_exact_drops && !self.uses_perspective && self.allowed.len() <= MOST_PRICED
-    }
-
-    /// The cost of dropping each variable, from the relaxation's last factor. Returns false if it settled for Hᵢᵢx².
-    fn price_drops(&mut self, restricted: &Restricted<'_>, node: &Node, exit: Exit) -> bool {
-        let model = &restricted.subproblem;
-        let is_current = exit == Exit::Converged && model.variable_count() == node.point.values.len();
-        let Some(freedoms) = (is_current && !self.uses_perspective).then(|| model.inverse_diagonal()).flatten() else {
-            let own = |j: usize| match &restricted.whole_hessian {
-                Some(whole) => whole[j * (self.ridge.len() + 1)],
-                None => self.ridge[j].max(f64::MIN_POSITIVE.sqrt()),
+            self.set_envelopes(node);
+            let is_bounded;
+            (solved, is_bounded) = match self.pivot(restricted, node, cutoff) {
+                Some(solved) => (solved, true),
+                None => self.solve_restricted(restricted, node, cutoff)?,
             };
-            assign(&mut self.drop_costs, node.point.entries().map(|(j, x)| x * x * own(j)));
-            return false;
-        };
-        let cost = |(&x, freedom): (&f64, f64)| if freedom > 0.0 { drop_cost(x, freedom) } else { 0.0 };
-        assign(&mut self.drop_costs, node.point.values.iter().zip(freedoms).map(cost));
-        true
+            let may_gain = is_bounded && !node.reaches(cutoff) && node.ridge.is_perspective;
+            if !may_gain || !self.adjust_rates(node, cutoff, &mut steps, rounds == ROOT_ROUNDS) {
+                break;
+            }
+        }
+        Ok(solved)
     }
 
-    /// The open group whose loss would hurt most: without it the bound jumps, and with it the limits tighten.
-    fn choose_branch(&mut self, node: &Node) -> Verdict {
-        self.fixed.iter().for_each(|&(group, is_on)| {
-            self.decisions[group as usize] = if is_on { Decision::On } else { Decision::Off }
-        });
-        let open = |j: usize| self.open_groups(j).last();
-        let urgency = |((j, x), &cost): ((usize, f64), &f64)| {
-            // A variable that pays in full already leaves no gap of its own.
-            let is_fractional = !self.uses_perspective
-                || self.share(j, x, &node.rates) < IN_FULL
-                || node.rates.iter().any(|&rate| rate > 0.0);
-            Some(((is_fractional || self.context.structure.nearest(j, x) != x, cost, x.abs()), open(j)?))
-        };
-        let costs = self.drop_costs.iter().chain(std::iter::repeat(&0.0));
-        let urgent = node
-            .point
-            .entries()
-            .zip(costs)
-            .filter(|entry| entry.0.1 != 0.0)
-            .filter_map(urgency)
-            .max_by(|a, b| a.0.partial_cmp(&b.0).unwrap_or(Ordering::Equal));
-        let any = || {
-            self.allowed
-                .iter()
-                .zip(self.gains.iter().chain(std::iter::repeat(&0.0)))
-                .filter_map(|(&j, &gain)| Some((gain, open(j)?)))
-                .max_by(|a, b| a.0.total_cmp(&b.0))
-        };
-        match urgent.map(|urgent| urgent.1).or_else(|| any().map(|any| any.1)) {
-            Some(group) => Verdict::Branch(group),
-            None if self.fixed.is_empty() => Verdict::Leaf,
-            None => Verdict::Again,
+    fn set_envelopes(&mut self, node: &Node) {
+        let (structure, scope, relaxation) = (self.context.structure, &self.scope, &mut self.relaxation);
+        relaxation.is_curved = false;
+        for (k, (&j, stake)) in scope.allowed.iter().zip(&scope.stakes).enumerate() {
+            let side = |reach: f64| match node.ridge.is_perspective && stake.group.is_some() && reach > 0.0 {
+                true => Envelope::perspective(scope.charge(k, &node.rates), self.ridge[j], [stake.gap, reach]),
+                false => Envelope::default(),
+            };
+            let above = side(structure.upper[j]);
+            let sides =
+                [if structure.lower[j] == -structure.upper[j] { above } else { side(-structure.lower[j]) }, above];
+            relaxation.is_curved |= sides.iter().any(|side| side.ridge > 0.0);
+            relaxation.envelopes[j] = sides;
         }
     }
 
-    /// Whether the relaxation's own support may beat `incumbent` once it pays its prices in full.
-    pub fn is_promising(&self, node: &Node, incumbent: f64) -> bool {
-        let unpaid: f64 = node
-            .point
-            .entries()
-            .map(|(j, x)| {
-                self.charge(j, &self.no_rates)
-                    * if self.uses_perspective { 1.0 - self.share(j, x, &node.rates) } else { 1.0 }
-            })
-            .sum();
-        node.bound.value() + 0.5 * unpaid < incumbent
+    /// Solves and bounds by pivots. `None` if they cannot, or if only the model's own data has the digits to go on.
+    fn pivot(&mut self, restricted: &mut Restricted<'_>, node: &mut Node, cutoff: f64) -> Option<Solved> {
+        let (context, start) =
+            (self.context, (self.failures < MOST_FAILURES && self.pivoting.is_some()).then(|| node.point.clone())?);
+        let (pivoting, scope) = (self.pivoting.as_mut()?, &self.scope);
+        let pivoted = pivoting.solve(context, &mut self.relaxation, &mut node.point, &scope.allowed);
+        restricted.work += std::mem::take(&mut pivoting.work);
+        let bounded = pivoted.and_then(|pivoted| {
+            spread(scope, &node.point, &mut self.values);
+            let dual = DualPoint::new(&node.point, &self.relaxation, &scope.allowed, &self.values, &self.ridge);
+            let dual = dual.of_matrices(pivoted.value, pivoted.terms, pivoted.decrement);
+            Some((dual.tangent(context, &mut pivoting.evaluator)?, pivoted))
+        });
+        let solved = bounded.and_then(|(tangent, pivoted)| {
+            self.raise(&tangent, node, cutoff);
+            let gap = cutoff - node.bound.value();
+            let is_leaf = self.scope.stakes.iter().all(|stake| stake.group.is_none());
+            let is_doubtful = pivoted.is_strained || gap < 2.0 * DualPoint::matrix_error(pivoted.terms);
+            self.failures += if is_doubtful && gap > 0.0 { 1 } else { -1 };
+            (gap <= 0.0 || !is_leaf && !is_doubtful).then_some(Solved::Pivots(pivoted.decrement.is_some()))
+        });
+        if solved.is_none() {
+            (node.point, self.failures) = (start, self.failures + 1);
+        }
+        solved
     }
+
+    /// Solves and bounds on the model itself. Also returns whether there was a bound.
+    fn solve_restricted(
+        &mut self,
+        restricted: &mut Restricted<'_>,
+        node: &mut Node,
+        cutoff: f64,
+    ) -> Result<(Solved, bool)> {
+        let context = self.context;
+        context.drop_zeros(&mut node.point);
+        spread(&self.scope, &node.point, &mut self.values);
+        let keeps_all = self.prices_drops_exactly(node);
+        let is_needed =
+            |j: usize| keeps_all || !context.is_optional(j) || self.relaxation.is_forced.get(j) == Some(&true);
+        let missing = self.scope.allowed.iter().zip(&self.values).filter(|(j, x)| x.is_none() && is_needed(**j));
+        missing.for_each(|(&j, _)| node.point.push(j, 0.0));
+        let mut exit = Exit::Stalled;
+        for request in [RELAXED, Request::PRECISE] {
+            exit = self.relaxation.solve(restricted, &mut node.point, &self.scope.allowed, &request)?;
+            restricted.refuse_unbounded(exit, &node.point)?;
+            if !matches!(exit, Exit::Converged | Exit::Stalled | Exit::Infeasible) {
+                break;
+            }
+            let (point, allowed) = (&node.point, &self.scope.allowed);
+            spread(&self.scope, point, &mut self.values);
+            let terms: f64 = point.entries().map(|(j, x)| self.relaxation.terms(j, x)[0]).sum();
+            let dual = DualPoint {
+                value: point.objective - terms - context.corner_cost(restricted.rows()),
+                decrement: self.relaxation.decrement(restricted, point, allowed),
+                ..DualPoint::new(point, &self.relaxation, allowed, &self.values, &self.ridge)
+            };
+            if dual.proves_infeasible(context, restricted.evaluator) {
+                node.bound = LowerBound::EMPTY;
+            } else if let Some(tangent) =
+                (point.violation == 0.0).then(|| dual.tangent(context, restricted.evaluator)).flatten()
+            {
+                self.raise(&tangent, node, cutoff);
+            } else {
+                continue;
+            }
+            return Ok((Solved::Restricted(exit), true));
+        }
+        Ok((Solved::Restricted(exit), false))
+    }
+
+    fn prices_drops_exactly(&self, node: &Node) -> bool {
+        self.has_exact_drops && !node.ridge.is_perspective && self.scope.allowed.len() <= MOST_PRICED
+    }
+
+    /// Reads the freedoms from the relaxation's last factor. Returns whether they are exact for the whole point.
+    fn find_freedoms(&mut self, restricted: &Restricted<'_>, node: &Node, solved: Solved) -> bool {
+        let model = &restricted.subproblem;
+        self.freedoms.clear();
+        match (solved, &mut self.pivoting) {
+            (Solved::Pivots(is_exact), Some(pivoting)) => return pivoting.freedoms(&mut self.freedoms) && is_exact,
+            (Solved::Restricted(Exit::Converged), _) if model.variable_count() == node.point.values.len() => {
+                self.freedoms = model.inverse_diagonal().unwrap_or_default()
+            }
+            _ => {}
+        }
+        self.freedoms.len() == node.point.values.len()
+    }
+
+    fn find_bends(&mut self, restricted: &mut Restricted<'_>, node: &Node, solved: Solved) {
+        refill(&mut self.bends, node.point.values.len(), 0.0);
+        match (solved, &mut self.pivoting) {
+            (Solved::Pivots(_), Some(pivoting)) => {
+                pivoting.evaluator.hessian_diagonal(&node.point.variables, &mut self.bends)
+            }
+            _ => restricted.evaluator.hessian_diagonal(&node.point.variables, &mut self.bends),
+        }
+    }
+
+    /// Where the envelope of the variable at place `k` ends, on the side of `x`. From there on it pays in full.
+    pub fn knee(&self, k: usize, x: f64, rates: &[f64]) -> f64 {
+        Envelope::knee(self.scope.charge(k, rates), self.ridge[self.scope.allowed[k]], self.extent(k, x))
+    }
+
+    /// How near to zero and how far from it the variable at place `k` may be, on the side of `x`.
+    pub fn extent(&self, k: usize, x: f64) -> [f64; 2] {
+        let (j, structure) = (self.scope.allowed[k], self.context.structure);
+        [self.scope.stakes[k].gap, if x > 0.0 { structure.upper[j] } else { -structure.lower[j] }]
+    }
+
+    /// The share of its charge that the perspective relaxation makes the variable at place `k` pay at this value.
+    pub fn share(&self, k: usize, x: f64, rates: &[f64]) -> f64 {
+        if x == 0.0 { 0.0 } else { (x.abs() / self.knee(k, x, rates)).min(1.0) }
+    }
+
+    /// The nonzeros of a point that are in an open group, by their places.
+    pub fn undecided<'s>(&'s self, point: &'s Point) -> impl Iterator<Item = (usize, f64)> + 's {
+        let entries = point.entries().filter_map(|(j, x)| Some((self.scope.place(j)?, x)));
+        entries.filter(|&(k, x)| x != 0.0 && self.scope.stakes[k].group.is_some())
+    }
+
+    /// What the relaxation's own support would have to pay on top, if it paid its prices in full.
+    pub fn unpaid(&self, node: &Node) -> f64 {
+        let paid = |k: usize, x: f64| if node.ridge.is_perspective { self.share(k, x, &node.rates) } else { 0.0 };
+        self.undecided(&node.point).map(|(k, x)| self.scope.stakes[k].price * (1.0 - paid(k, x))).sum()
+    }
+}
+
+/// The values of a point by the places of the allowed variables.
+fn spread(scope: &Scope<'_>, point: &Point, out: &mut Vec<Option<f64>>) {
+    refill(out, scope.allowed.len(), None);
+    point.entries().for_each(|(j, x)| scope.place(j).into_iter().for_each(|k| out[k] = Some(x)));
 }

@@ -12,57 +12,39 @@ const MOST_VARIABLES: usize = 4000;
 /// A matrix with a unit diagonal counts as semidefinite if adding this for each of its rows makes it definite.
 const ROUNDING: f64 = 64.0 * f64::EPSILON;
 
-/// Proof that a model is convex, or the user's word for it.
-pub(crate) struct Convexity {
-    /// The objective's Hessian, if the proof has needed it.
-    hessian: Option<Vec<f64>>,
-}
-
-impl Convexity {
-    /// What the macro cannot show of a quadratic, such as `dot(x, q * x)`, its Hessian can. `None` if time ran out.
-    pub fn establish(restricted: &mut Restricted<'_>, is_assumed: bool) -> Result<Option<Self>> {
-        let context = restricted.context;
-        let (structure, m) = (context.structure, context.structure.constraint_count());
-        let refuse = |what: String, shape: &str| {
-            Error::Unsupported(format!(
-                "branch and bound needs a convex model, but {what} is not known to be {shape}; \
+/// Refuses a model that is not known to be convex. Returns false if time ran out first.
+///
+/// What the macro cannot show of a quadratic, such as `dot(x, q * x)`, its Hessian can.
+pub(crate) fn require_convex(restricted: &mut Restricted<'_>) -> Result<bool> {
+    let context = restricted.context;
+    let (structure, m) = (context.structure, context.structure.constraint_count());
+    let refuse = |what: String, shape: &str| {
+        Error::Unsupported(format!(
+            "branch and bound needs a convex model, but {what} is not known to be {shape}; \
                  use `Method::Search`, or `Solver::assume_convex` if you know that it is"
-            ))
-        };
-        let (mut multipliers, mut hessian) = (vec![0.0; m], None);
-        let sides = (0..m).flat_map(|i| [(i, 1.0, structure.row_upper[i]), (i, -1.0, structure.row_lower[i])]);
-        let rows = sides.filter(|side| side.2.is_finite());
-        let rows = rows.map(|(i, sign, _)| (Some((i, sign)), context.problem.constraint_curvature(i).times(sign)));
-        let functions = [(None, context.objective)].into_iter().chain(rows);
-        for (row, curvature) in functions.filter(|function| !is_assumed && !function.1.is_convex()) {
-            multipliers.fill(0.0);
-            row.into_iter().for_each(|(i, sign)| multipliers[i] = sign);
-            let matrix = whole_hessian(restricted, curvature, f64::from(row.is_none()), &multipliers)?;
-            match row {
-                _ if matrix.as_deref().is_some_and(is_semidefinite) => {
-                    hessian = hessian.or(matrix.filter(|_| row.is_none()))
-                }
-                _ if matrix.is_none() && context.watch.should_stop() => return Ok(None),
-                Some((i, _)) => {
-                    return Err(refuse(format!("the constraint `{}`", structure.constraint_name(i)), "convex"));
-                }
-                None => {
-                    return Err(refuse("the objective".into(), if structure.maximize { "concave" } else { "convex" }));
-                }
+        ))
+    };
+    let mut multipliers = vec![0.0; m];
+    let sides = (0..m).flat_map(|i| [(i, 1.0, structure.row_upper[i]), (i, -1.0, structure.row_lower[i])]);
+    let rows = sides.filter(|side| side.2.is_finite());
+    let rows = rows.map(|(i, sign, _)| (Some((i, sign)), context.problem.constraint_curvature(i).times(sign)));
+    let functions = [(None, context.objective)].into_iter().chain(rows);
+    for (row, curvature) in functions.filter(|function| !function.1.is_convex()) {
+        multipliers.fill(0.0);
+        row.into_iter().for_each(|(i, sign)| multipliers[i] = sign);
+        let matrix = whole_hessian(restricted, curvature, f64::from(row.is_none()), &multipliers)?;
+        match row {
+            _ if matrix.as_deref().is_some_and(is_semidefinite) => {}
+            _ if matrix.is_none() && context.watch.should_stop() => return Ok(false),
+            Some((i, _)) => {
+                return Err(refuse(format!("the constraint `{}`", structure.constraint_name(i)), "convex"));
+            }
+            None => {
+                return Err(refuse("the objective".into(), if structure.maximize { "concave" } else { "convex" }));
             }
         }
-        Ok(Some(Self { hessian }))
     }
-
-    /// The objective's Hessian, where it is constant in the Lagrangian too, and small.
-    pub(super) fn into_hessian(self, restricted: &mut Restricted<'_>) -> Result<Option<Vec<f64>>> {
-        let context = restricted.context;
-        match self.hessian {
-            _ if !context.is_quadratic_program() || context.is_linear_program() => Ok(None),
-            None => whole_hessian(restricted, context.objective, 1.0, &context.origin().multipliers),
-            known => Ok(known),
-        }
-    }
+    Ok(true)
 }
 
 /// `None` unless the function is a quadratic in few enough variables, and time does not run out.

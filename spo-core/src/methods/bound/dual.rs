@@ -2,9 +2,9 @@
 
 use super::bounder::Bounder;
 use super::tree::Node;
-use crate::local::Restricted;
+use crate::local::{Envelope, drop_cost};
 use crate::numeric::assign;
-use crate::verify::{DualPoint, LowerBound};
+use crate::verify::{LowerBound, Tangent};
 
 /// The inverse of an ill-conditioned Hessian is good to five digits, so only this share of a drop's cost is counted.
 const TRUSTED_COST: f64 = 0.999;
@@ -12,105 +12,92 @@ const TRUSTED_COST: f64 = 0.999;
 /// time between this share of the gap and all of it.
 const WARM_BISECTION: (f64, usize) = (4.0, 6);
 const COLD_BISECTION: (f64, usize) = (1e-4, 10);
+/// The point answers a new multiplier too, about as much as its shares do. So this share of the way is enough.
+const FIRST_STEP: f64 = 0.5;
 /// A multiplier that changes by less than this share is not worth another solve.
-const SETTLED: f64 = 0.03;
+const SETTLED: f64 = 0.01;
 
 impl Bounder<'_> {
-    /// Raises the node's bound from its relaxation's point, and fixes the variables whose other choice is hopeless.
-    /// Returns false if the point proves nothing.
-    pub(super) fn raise(&mut self, restricted: &mut Restricted<'_>, node: &mut Node, cutoff: f64) -> bool {
-        let (context, point) = (self.context, &node.point);
-        let dual = DualPoint {
-            point,
-            value: point.objective - point.entries().map(|(j, x)| self.relaxation.terms(j, x)[0]).sum::<f64>(),
-            allowed: &self.allowed,
-            gradient: &self.relaxation.gradient,
-            ridge: &self.ridge,
-            is_forced: &self.relaxation.is_forced,
-            fees: &self.relaxation.fees,
-            decrement: self.relaxation.decrement(restricted, point, &self.allowed),
-        };
-        if point.violation > 0.0 {
-            let is_empty = dual.proves_infeasible(context, restricted.evaluator);
-            node.bound = if is_empty { LowerBound::EMPTY } else { node.bound };
-            return is_empty;
-        }
-        let Some(tangent) = dual.tangent(context, restricted.evaluator) else { return false };
+    /// Raises the node's bound from a tangent, and fixes the variables whose other choice is hopeless.
+    pub(super) fn raise(&mut self, tangent: &Tangent, node: &mut Node, cutoff: f64) {
         self.smooth_bound = tangent.smooth_bound();
         assign(&mut self.gains, tangent.changes.iter().map(|change| change.gain()));
         let mut rates = std::mem::take(&mut self.dual_rates);
         rates.clone_from(&node.rates);
         (0..rates.len()).for_each(|limit| rates[limit] = self.best_rate(limit, &rates));
-        let margin = |this: &Self, k: usize| this.charge(this.allowed[k], &rates) - this.gains[k];
-        let rent: f64 = rates.iter().zip(&self.room).map(|(rate, room)| rate * room).sum();
-        let choices = tangent.changes.iter().zip(&self.allowed);
-        let cheaper = choices.map(|(change, &j)| change.at_zero.min(change.at_best + self.charge(j, &rates)));
-        let bound = tangent.base.plus(cheaper.chain([self.usage.price, -rent]));
+        let rent: f64 = rates.iter().zip(&self.scope.room).map(|(rate, room)| rate * room).sum();
+        let choices = tangent.changes.iter().enumerate();
+        let cheaper = choices.map(|(k, change)| change.at_zero.min(change.at_best + self.scope.charge(k, &rates)));
+        let bound = tangent.base.plus(cheaper.chain([self.scope.usage.price, -rent]));
         node.bound = node.bound.max(bound);
-        for k in (0..self.allowed.len()).filter(|_| !node.reaches(cutoff) && context.counts.wide.is_empty()) {
-            let (j, margin) = (self.allowed[k], margin(self, k));
-            self.fix(j, margin < 0.0, bound.plus([margin.abs()]), cutoff);
+        if !node.reaches(cutoff) && self.context.counts.wide.is_empty() {
+            for k in 0..self.gains.len() {
+                let margin = self.scope.charge(k, &rates) - self.gains[k];
+                self.fix(k, margin < 0.0, bound.plus([margin.abs()]), cutoff);
+            }
         }
         self.dual_rates = rates;
-        true
     }
 
-    /// Decides an open variable, if the bound for the other choice reaches the cutoff.
-    fn fix(&mut self, j: usize, is_on: bool, otherwise: LowerBound, cutoff: f64) {
-        if otherwise.value() >= cutoff
-            && self.open_groups(j).next().is_some()
-            && !self.fixed.iter().any(|fixed| fixed.0 as usize == j)
-        {
-            self.excluded = self.excluded.min(otherwise);
-            self.fixed.push((j as u32, is_on));
+    /// Decides the open variable at a place, if the bound for the other choice reaches the cutoff.
+    #[inline]
+    fn fix(&mut self, k: usize, is_on: bool, otherwise: LowerBound, cutoff: f64) {
+        let stake = &mut self.scope.stakes[k];
+        if otherwise.value() >= cutoff && stake.group.is_some() && stake.fixed.is_none() {
+            (self.excluded, stake.fixed) = (self.excluded.min(otherwise), Some(is_on));
         }
     }
 
     /// The rate on one limit that gives the highest bound for these gains: that of the first variable not to fit.
     fn best_rate(&mut self, limit: usize, rates: &[f64]) -> f64 {
-        let mut ranked = std::mem::take(&mut self.ranked);
-        let worth = |(k, &j): (usize, &usize)| {
-            let weight = self.weight(j, limit);
-            let worth = rates[limit] + (self.gains[k] - self.charge(j, rates)) / weight;
-            (weight > 0.0 && worth > 0.0).then_some((worth, j))
+        let (scope, cap) = (&self.scope, &self.context.counts.limits[limit]);
+        let worth = |(k, gain): (usize, &f64)| {
+            let weight = scope.weight(k, limit);
+            let worth = rates[limit] + (gain - scope.charge(k, rates)) / weight;
+            (weight > 0.0 && worth > 0.0).then_some((worth, k))
         };
-        assign(&mut ranked, self.allowed.iter().enumerate().filter_map(worth));
-        ranked.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
-        let (mut room, cap) = (self.room[limit], &self.context.counts.limits[limit]);
-        let rate = ranked.iter().find(|entry| {
-            room -= self.weight(entry.1, limit);
-            !cap.admits(cap.cap - room)
-        });
-        let rate = rate.map_or(0.0, |entry| entry.0);
-        self.ranked = ranked;
-        rate
+        assign(&mut self.ranked, self.gains.iter().enumerate().filter_map(worth));
+        let (mut room, mut rest) = (scope.room[limit], &mut self.ranked[..]);
+        // A weighted median, by halves.
+        while !rest.is_empty() {
+            let (ahead, &mut (worth, k), behind) =
+                rest.select_nth_unstable_by(rest.len() / 2, |a, b| b.0.total_cmp(&a.0));
+            let left = room - ahead.iter().map(|entry| scope.weight(entry.1, limit)).sum::<f64>();
+            if !cap.admits(cap.cap - left) {
+                rest = ahead;
+            } else if cap.admits(cap.cap - left + scope.weight(k, limit)) {
+                (room, rest) = (left - scope.weight(k, limit), behind);
+            } else {
+                return worth;
+            }
+        }
+        0.0
     }
 
-    /// What variable `j` weighs on a limit through its open groups.
-    fn weight(&self, j: usize, limit: usize) -> f64 {
-        let counts = self.context.counts;
-        let weights =
-            self.open_groups(j).flat_map(|group| counts.weights.column(group).iter().map(move |entry| (group, entry)));
-        weights
-            .filter(|(_, entry)| entry.0 == limit)
-            .map(|(group, entry)| entry.1.max(0.0) / counts.members(&group).len() as f64)
-            .sum()
-    }
-
-    /// Sets each rate so that the shares of the point's variables just fill its limit. Returns whether solving again
+    /// Moves each rate towards that at which the shares of the point's variables just fill its limit. `steps` holds the
+    /// share of the way that each went last, with its sign. Returns whether solving again
     /// is worth it: a rate has moved, and unless `is_thorough`, the node may yet be closed.
-    pub(super) fn adjust_rates(&self, node: &mut Node, cutoff: f64, is_thorough: bool) -> bool {
+    pub(super) fn adjust_rates(&self, node: &mut Node, cutoff: f64, steps: &mut Vec<f64>, is_thorough: bool) -> bool {
         let (point, rates) = (&node.point, &mut node.rates);
         let typical = Some(cutoff - node.bound.value())
             .filter(|gap| gap.is_normal())
             .unwrap_or(point.objective.abs().max(f64::MIN_POSITIVE.sqrt()));
         let (mut has_moved, mut reach) = (false, 0.0);
+        steps.resize(rates.len(), 0.0);
         for limit in 0..rates.len() {
             let old = rates[limit];
-            let mut overflow = |rate: f64| {
-                rates[limit] = rate;
-                point.entries().map(|(j, x)| self.weight(j, limit) * self.share(j, x, rates)).sum::<f64>()
-                    - self.room[limit]
+            rates[limit] = 0.0;
+            let user = |(k, x): (usize, f64)| {
+                let (ridge, weight) = (self.ridge[self.scope.allowed[k]], self.scope.weight(k, limit));
+                (weight > 0.0).then(|| (weight, x.abs(), self.scope.charge(k, rates), ridge, self.extent(k, x)))
+            };
+            let mut users = Vec::with_capacity(point.values.len());
+            users.extend(self.undecided(point).filter_map(user));
+            let overflow = |rate: f64| {
+                let used = users.iter().map(|&(weight, size, charge, ridge, extent)| {
+                    weight * (size / Envelope::knee(charge + rate * weight, ridge, extent)).min(1.0)
+                });
+                used.sum::<f64>() - self.scope.room[limit]
             };
             let before = overflow(old);
             let [mut low, mut high] = if old > 0.0 {
@@ -123,6 +110,17 @@ impl Bounder<'_> {
                 *(if overflow(middle) > 0.0 { &mut low } else { &mut high }) = middle;
             }
             rates[limit] = if before <= 0.0 && old == 0.0 { 0.0 } else { low.sqrt() * high.sqrt() };
+            if old > 0.0 {
+                // A turn shows that the last step went too far.
+                let length = if steps[limit] == 0.0 {
+                    FIRST_STEP
+                } else if steps[limit] * before < 0.0 {
+                    0.5 * steps[limit].abs()
+                } else {
+                    steps[limit].abs()
+                };
+                (rates[limit], steps[limit]) = (old * (rates[limit] / old).powf(length), length.copysign(before));
+            }
             has_moved |= (rates[limit] - old).abs() > SETTLED * old;
             reach += 2.0 * (before * (rates[limit] - old)).abs();
         }
@@ -137,24 +135,22 @@ impl Bounder<'_> {
             return;
         }
         let mut ranked = std::mem::take(&mut self.ranked);
-        let open = node
-            .point
-            .variables
-            .iter()
-            .zip(&self.drop_costs)
-            .filter(|entry| self.open_groups(*entry.0).next().is_some());
-        assign(&mut ranked, open.map(|(&j, cost)| (TRUSTED_COST * cost, j)));
+        let cost = |((j, x), &freedom): ((usize, f64), &f64)| {
+            let k = self.scope.place(j).filter(|&k| self.scope.stakes[k].group.is_some())?;
+            Some((if freedom > 0.0 { TRUSTED_COST * drop_cost(x, freedom) } else { 0.0 }, k))
+        };
+        assign(&mut ranked, node.point.entries().zip(&self.freedoms).filter_map(cost));
         ranked.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
-        let (mut usage, mut lowest, mut is_prefix) = (self.usage.clone(), LowerBound::EMPTY, true);
+        let (mut usage, mut lowest, mut is_prefix) = (self.scope.usage.clone(), LowerBound::EMPTY, true);
         for next in ranked.iter().map(Some).chain([None]) {
             let bound = self.smooth_bound.plus([usage.price, next.map_or(0.0, |next| next.0)]);
             lowest = lowest.min(bound);
-            let Some(&(_, j)) = next else { break };
+            let Some(&(_, k)) = next else { break };
             is_prefix &= bound.value() >= cutoff;
             if is_prefix {
-                self.fix(j, true, bound, cutoff);
+                self.fix(k, true, bound, cutoff);
             }
-            usage.switch(counts, j, true);
+            usage.switch(counts, self.scope.allowed[k], true);
             if !usage.is_admitted() {
                 break;
             }

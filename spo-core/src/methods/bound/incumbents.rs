@@ -1,7 +1,6 @@
 //! The best feasible points, and the bound from which on a node cannot improve on them.
 
-use crate::error::Result;
-use crate::local::{Context, Point, Request, Restricted};
+use crate::local::{Context, Point, Restricted};
 use crate::methods::ranking::{Ranking, Support};
 use crate::verify::{self, LEAST_GAP, LowerBound};
 use rustc_hash::FxHashMap;
@@ -46,20 +45,6 @@ impl Incumbents {
             let step = verify::value_step(context).unwrap_or(0.0);
             last.value - (AIM * step).max(if size <= zero { zero } else { share * size })
         });
-    }
-
-    /// Solves a point's support if the limits admit it, and takes the result if it is among the best. Returns it.
-    pub fn offer(&mut self, restricted: &mut Restricted<'_>, point: &Point) -> Result<Option<Point>> {
-        let usage = restricted.context.counts.charge(point.nonzeros());
-        if !usage.is_admitted() {
-            return Ok(None);
-        }
-        let (mut solved, cutoff) = (point.clone(), self.ranking.threshold() - usage.price);
-        restricted.context.drop_zeros(&mut solved);
-        let exit = restricted.solve(&mut solved, &Request { cutoff, ..Request::PRECISE })?;
-        restricted.refuse_unbounded(exit, &solved)?;
-        self.take(restricted, &solved);
-        Ok(Some(solved))
     }
 
     /// Records the bound of supports that need no further look. `leaf` is the best point, if they are just one.

@@ -1,39 +1,87 @@
 //! The nodes of the tree, and the order in which they are taken.
 
-use crate::local::Point;
+use crate::local::{Context, Point};
 use crate::verify::LowerBound;
 use std::cmp::Ordering;
 use std::collections::BinaryHeap;
+use std::sync::Arc;
+
+/// How the relaxations of a subtree are formed.
+#[derive(Default)]
+pub(super) struct Ridge {
+    /// For the subtree's variables, `(variable, d)` such that the objective less ½ Σ d·x² is convex.
+    pub entries: Vec<(usize, f64)>,
+    /// Whether the relaxation has the perspective terms. Without them, the ridge still serves the dual bound.
+    pub is_perspective: bool,
+    /// If it was split off the Hessian: the weight that each entry had.
+    pub weights: Vec<f64>,
+}
+
+/// The branch that made a node.
+#[derive(Clone, Copy)]
+pub(super) struct Branch {
+    pub group: u32,
+    pub is_on: bool,
+    /// What the parent's model expected the bound to gain.
+    pub forecast: f64,
+}
 
 #[derive(Clone)]
 pub(super) struct Node {
     /// No feasible point within the decisions is below this.
     pub bound: LowerBound,
-    /// Each group, and whether it is on.
-    pub decisions: Vec<(u32, bool)>,
+    /// The groups that are paid for, and those that are undecided. All others are off.
+    pub on: Vec<u32>,
+    pub open: Arc<[u32]>,
     /// The relaxation's solution, here or at the parent.
     pub point: Point,
     /// The multipliers of the limits: the price of each unit of their weight.
     pub rates: Vec<f64>,
+    pub ridge: Arc<Ridge>,
+    /// How many groups were open when a diagonal was last tried, or zero if there is none to be had.
+    pub split_at: usize,
+    pub branch: Option<Branch>,
 }
 
 impl Node {
+    /// Every support, with the model's own ridge.
+    pub fn root(context: &Context<'_>, start: &Point) -> Self {
+        let (counts, mut ridge) = (context.counts, vec![0.0; context.structure.variable_count()]);
+        context.problem.ridge(&mut ridge);
+        let forced = counts.groups_on(context.always.iter().copied());
+        let groups = (0..counts.prices.len() as u32).filter(|&group| counts.matters(group as usize));
+        let (on, open): (_, Vec<u32>) = groups.partition(|&group| forced.binary_search(&(group as usize)).is_ok());
+        Self {
+            bound: LowerBound::NONE,
+            on,
+            open: open.into(),
+            point: start.clone(),
+            rates: vec![0.0; counts.limits.len()],
+            ridge: Arc::new(Ridge {
+                entries: ridge.into_iter().enumerate().collect(),
+                is_perspective: true,
+                ..Ridge::default()
+            }),
+            split_at: 0,
+            branch: None,
+        }
+    }
+
     pub fn reaches(&self, cutoff: f64) -> bool {
         self.bound.value() >= cutoff
     }
 
-    pub fn bytes(&self) -> usize {
-        2 * size_of::<Self>()
-            + 8 * (self.decisions.len() + 2 * self.point.values.len() + self.point.multipliers.len() + self.rates.len())
+    fn bytes(&self) -> usize {
+        let numbers = 2 * self.point.values.len() + self.point.multipliers.len() + self.rates.len();
+        2 * size_of::<Self>() + 4 * (self.on.len() + self.open.len()) + 8 * numbers
     }
 
-    pub fn children(self, group: usize) -> [Self; 2] {
-        [false, true].map(|is_on| Self {
-            decisions: [&self.decisions[..], &[(group as u32, is_on)]].concat(),
-            point: self.point.clone(),
-            rates: self.rates.clone(),
-            ..self
-        })
+    /// With `group`, which is no longer open, off and on. Each is expected to gain its `forecast`.
+    pub fn children(self, group: u32, forecasts: [f64; 2]) -> [Self; 2] {
+        let branch = |is_on: bool| Some(Branch { group, is_on, forecast: forecasts[usize::from(is_on)] });
+        let mut on = Self { branch: branch(true), ..self.clone() };
+        on.on.push(group);
+        [Self { branch: branch(false), ..self }, on]
     }
 }
 
@@ -51,10 +99,11 @@ impl PartialOrd for Node {
     }
 }
 
-/// The greatest node has the lowest bound and, among equals, the most decisions.
+/// The greatest node has the lowest bound and, among equals, the fewest open groups, and then the most that are on.
 impl Ord for Node {
     fn cmp(&self, other: &Self) -> Ordering {
-        other.bound.value().total_cmp(&self.bound.value()).then(self.decisions.len().cmp(&other.decisions.len()))
+        let depth = |node: &Self| (std::cmp::Reverse(node.open.len()), node.on.len());
+        other.bound.value().total_cmp(&self.bound.value()).then_with(|| depth(self).cmp(&depth(other)))
     }
 }
 
@@ -77,6 +126,24 @@ impl Frontier {
 
     pub fn pop(&mut self) -> Option<Node> {
         self.dive.pop().or_else(|| self.heap.pop().inspect(|node| self.bytes -= node.bytes()))
+    }
+
+    pub fn is_diving(&self) -> bool {
+        !self.dive.is_empty()
+    }
+
+    pub fn len(&self) -> usize {
+        self.heap.len() + self.dive.len()
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &Node> {
+        self.heap.iter().chain(&self.dive)
+    }
+
+    /// Takes all nodes out, those of a dive last and in its order.
+    pub fn drain(&mut self) -> impl Iterator<Item = Node> {
+        self.bytes = 0;
+        self.heap.drain().chain(self.dive.drain(..))
     }
 
     pub fn bound(&self) -> LowerBound {
