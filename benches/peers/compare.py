@@ -9,21 +9,16 @@ Every solver is judged by the variables that it picks: each support is refitted 
 """
 
 import json
-import subprocess
-import tempfile
-import time
-from collections.abc import Callable, Iterator
-from pathlib import Path
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import abess
 import casadi
 import fastsparsegams
 import numpy as np
+from common import Array, correlated, run_bench, timed
 from scipy.optimize import minimize
 from scipy.special import expit
-
-Array = Any
 
 
 class Case(NamedTuple):
@@ -42,12 +37,10 @@ class Run(NamedTuple):
 def generate(model: str, rows: int, columns: int, k: int) -> Case:
     """Neighbouring columns have correlation 0.8, and the signal has three times the variance of the noise."""
     rng = np.random.default_rng(0)
-    a = rng.standard_normal((rows, columns))
-    for j in range(1, columns):
-        a[:, j] = 0.8 * a[:, j - 1] + 0.6 * a[:, j]
+    a = correlated(rng, rows, columns, 0.8)
     signal = a[:, rng.choice(columns, k, replace=False)].mean(axis=1)
     y = signal + signal.std() / np.sqrt(3) * rng.standard_normal(rows)
-    return Case(model, np.asfortranarray(a), np.sign(y) if model == "logistic" else y, k)
+    return Case(model, a, np.sign(y) if model == "logistic" else y, k)
 
 
 def loss(case: Case, support: list[int]) -> float:
@@ -67,18 +60,8 @@ def loss(case: Case, support: list[int]) -> float:
     return float(minimize(value_and_slope, np.zeros(design.shape[1]), jac=True).fun)
 
 
-def timed(call: Callable[[], Any]) -> tuple[float, Any]:
-    began = time.perf_counter()
-    result = call()
-    return time.perf_counter() - began, result
-
-
 def run_spo(case: Case) -> Iterator[Run]:
-    with tempfile.TemporaryDirectory() as folder:
-        np.save(Path(folder, "a.npy"), case.a)
-        np.save(Path(folder, "y.npy"), case.y)
-        command = ["cargo", "bench", "--quiet", "--bench", "peers", "--", case.model, str(case.k), folder]
-        lines = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout.splitlines()
+    lines = run_bench("peers", [case.model, str(case.k)], a=case.a, y=case.y)
     for effort, seconds, support in (line.split(maxsplit=2) for line in lines):
         yield Run(f"spo {effort}", float(seconds), json.loads(support))
 
