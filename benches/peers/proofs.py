@@ -22,6 +22,8 @@ from pyscipopt import Model, quicksum
 
 SECONDS = 10
 GAP = 1e-4
+# On 400,000 entries SCIP runs five times past its limit, and ends with neither a point nor a bound.
+SCIP_ENTRIES = 100_000
 
 
 class Case(NamedTuple):
@@ -42,6 +44,7 @@ class Run(NamedTuple):
 
 
 CASES = [
+    Case("squares", 100, 20, 0.5, 0.01, 1.0),
     Case("squares", 200, 60, 0.9, 0.01, 1.0),
     Case("squares", 100, 300, 0.7, 0.1, 1.5),
     Case("squares", 400, 1000, 0.9, 0.05, 3.0),
@@ -97,8 +100,8 @@ def run_el0ps(case: Case) -> Run | None:
 
 
 def run_scip(case: Case) -> Run | None:
-    """The plain mixed-integer form of a quadratic case with at most a million entries. Building it is not timed."""
-    if case.model == "logistic" or case.rows * case.columns > 10**6:
+    """The plain mixed-integer form of a small quadratic case. Building it is not timed."""
+    if case.model == "logistic" or case.rows * case.columns > SCIP_ENTRIES:
         return None
     (a, y), model = generate(case), Model()
     model.hideOutput()
@@ -127,7 +130,7 @@ def cell(run: Run | None, best: float) -> str:
     if run is None:
         return "n/a"
     is_proved = run.objective - run.bound <= 1.01 * GAP * run.objective
-    return f"{run.seconds:.2f} s" if is_proved else f"{max(run.bound / best, 0) - 1:.1%}"
+    return f"{run.seconds:.2g} s" if is_proved else f"{max(run.bound / best, 0) - 1:.1%}"
 
 
 def main() -> None:
