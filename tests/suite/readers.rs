@@ -138,6 +138,11 @@ fn numpy_arrays() {
     );
     assert_eq!(read("<f8", "True", "2, 3", &doubles).unwrap()[(1, 0)], 2.0);
     assert_eq!(read(">i2", "False", "2,", &[0, 7, 255, 255]).unwrap().as_slice(), [7.0, -1.0]);
+    assert_eq!(read("|b1", "False", "3L,", &[1, 0, 1]).unwrap().as_slice(), [1.0, 0.0, 1.0]);
+    assert_eq!(read("|u1", "False", "", &[200]).unwrap().as_slice(), [200.0]);
+    assert_eq!(read("<f4", "False", "0, 3", &[]).unwrap().shape(), (0, 3));
+    refused(read("<f8", "Maybe", "2, 3", &doubles), &["header is broken"]);
+    refused(read("<f8", "False", "2, -3", &doubles), &["header is broken"]);
     refused(read("<f8", "False", "99999999999, 99999999999", &doubles), &["memory limit"]);
     refused(read("<f8", "False", "7,", &doubles), &["short"]);
     refused(read("<c16", "False", "3,", &doubles), &["c16"]);

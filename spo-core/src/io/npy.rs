@@ -1,55 +1,35 @@
-//! NumPy's `.npy` format.
+//! NumPy's `.npy` format: a magic string, a header that is a Python dictionary, and the raw entries.
 
-use super::Source;
+use super::{Source, quoted};
 use crate::error::Result;
 use nalgebra::DMatrix;
-use npyz::{DType, NpyFile, Order, TypeChar};
 use std::path::Path;
 
-/// The header of a plain array is under a hundred bytes, with two pairs of brackets.
+/// The header of a plain array is under a hundred bytes.
 const MOST_HEADER: usize = 4096;
+const BROKEN: &str = "the header is broken or cut short";
 
 /// Reads a vector, as one column, or a matrix. Entries may be floats, integers or booleans, in either order.
 pub fn read_npy(path: impl AsRef<Path>) -> Result<DMatrix<f64>> {
     let source = Source(path.as_ref());
     let bytes = source.bytes(3)?;
     let broken = |cause: String| source.error(None, None, cause);
-    let header = header(&bytes).map_err(|cause| broken(cause.into()))?;
-    // The parser multiplies the sides unchecked, so they are bounded from the header's text first.
-    let shape = header.split_once('(').map_or("", |(_, rest)| rest.split(')').next().unwrap_or_default());
-    let claimed: f64 =
-        shape.split(',').filter_map(|side| side.trim().parse::<f64>().ok()).map(|side| side.abs().max(1.0)).product();
-    source.require(16.0 * claimed, None, None, || format!("an array of shape ({shape})"))?;
-    let file = NpyFile::new(&bytes[..]).map_err(|error| broken(format!("the header is broken: {error}")))?;
-    let (rows, columns) = match *file.shape() {
+    let (text, data) = split(&bytes).map_err(|cause| broken(cause.into()))?;
+    let Header { kind, is_by_column, shape } = Header::parse(text).map_err(|cause| broken(cause.into()))?;
+    let (rows, columns) = match shape[..] {
         [] => (1, 1),
-        [rows] => (rows as usize, 1),
-        [rows, columns] => (rows as usize, columns as usize),
-        ref shape => return Err(broken(format!("the array has {} dimensions, not one or two", shape.len()))),
+        [rows] => (rows, 1),
+        [rows, columns] => (rows, columns),
+        _ => return Err(broken(format!("the array has {} dimensions, not one or two", shape.len()))),
     };
-    let (DType::Plain(kind), order) = (file.dtype(), file.order()) else {
-        return Err(broken("the array holds records, not numbers".into()));
-    };
-    if rows as f64 * columns as f64 * kind.size_field() as f64 > bytes.len() as f64 {
+    let claimed = rows.max(1) as f64 * columns.max(1) as f64;
+    source.require(16.0 * claimed, None, None, || format!("an array of {rows} × {columns} entries"))?;
+    let values = decode(kind, data, rows.saturating_mul(columns))
+        .ok_or_else(|| broken(format!("the entries are of type {}; save them as float64", quoted(kind))))?;
+    if values.len() < rows.saturating_mul(columns) {
         return Err(broken(format!("the file is too short for its {rows} × {columns} entries")));
     }
-    macro_rules! read_as {
-        ($($pattern:pat => $ty:ty),*) => {
-            match (kind.type_char(), kind.size_field()) {
-                $($pattern => file.into_vec::<$ty>().map(|values| values.into_iter().map(|value| value as f64).collect()),)*
-                (TypeChar::Bool, 1) => file.into_vec::<bool>().map(|values| values.into_iter().map(f64::from).collect()),
-                (TypeChar::Float, 8) => file.into_vec::<f64>(),
-                _ => return Err(broken(format!("the entries are of type `{kind}`; save them as float64"))),
-            }
-        };
-    }
-    use TypeChar::{Float, Int, Uint};
-    let values: std::io::Result<Vec<f64>> = read_as!(
-        (Float, 4) => f32, (Int, 8) => i64, (Int, 4) => i32, (Int, 2) => i16, (Int, 1) => i8,
-        (Uint, 8) => u64, (Uint, 4) => u32, (Uint, 2) => u16, (Uint, 1) => u8
-    );
-    let values = values.map_err(|error| broken(format!("the entries are broken or cut short: {error}")))?;
-    let matrix = if order == Order::Fortran {
+    let matrix = if is_by_column {
         DMatrix::from_vec(rows, columns, values)
     } else {
         DMatrix::from_row_slice(rows, columns, &values)
@@ -60,26 +40,66 @@ pub fn read_npy(path: impl AsRef<Path>) -> Result<DMatrix<f64>> {
     }
 }
 
-/// The header's text, if it is short and flat enough to hand to the parser.
-fn header(bytes: &[u8]) -> std::result::Result<&str, &'static str> {
-    let (start, len) = match bytes.strip_prefix(b"\x93NUMPY") {
-        Some([1, _, low, high, ..]) => (10, usize::from(u16::from_le_bytes([*low, *high]))),
-        Some([2 | 3, _, a, b, c, d, ..]) => (12, u32::from_le_bytes([*a, *b, *c, *d]) as usize),
+/// The header's text, and the bytes after it.
+fn split(bytes: &[u8]) -> std::result::Result<(&str, &[u8]), &'static str> {
+    let (len, rest) = match bytes.strip_prefix(b"\x93NUMPY") {
+        Some([1, _, low, high, rest @ ..]) => (usize::from(u16::from_le_bytes([*low, *high])), rest),
+        Some([2 | 3, _, a, b, c, d, rest @ ..]) => (u32::from_le_bytes([*a, *b, *c, *d]) as usize, rest),
         _ => return Err("this is not a .npy file; an .npz archive must be unpacked first"),
     };
-    let text = bytes
-        .get(start..start + len.min(MOST_HEADER))
-        .and_then(|text| std::str::from_utf8(text).ok())
-        .filter(|_| len <= MOST_HEADER);
-    let text = text.ok_or("the header is broken or cut short")?;
-    let is_plain = |c: char| c.is_ascii_digit() || ", ".contains(c);
-    let shape = text
-        .split_once('(')
-        .and_then(|(_, rest)| rest.split_once(')'))
-        .filter(|(shape, _)| shape.chars().all(is_plain));
-    if shape.is_some() && text.matches(['(', '[', '{']).count() == 2 {
-        Ok(text)
-    } else {
-        Err("the array is not a plain vector or matrix of numbers")
+    let (text, data) = rest.split_at_checked(len).filter(|_| len <= MOST_HEADER).ok_or(BROKEN)?;
+    Ok((std::str::from_utf8(text).map_err(|_| BROKEN)?, data))
+}
+
+struct Header<'t> {
+    /// The byte order, the type's letter and its size, such as `<f8`.
+    kind: &'t str,
+    is_by_column: bool,
+    shape: Vec<usize>,
+}
+
+impl<'t> Header<'t> {
+    fn parse(text: &'t str) -> std::result::Result<Self, &'static str> {
+        const QUOTES: [char; 2] = ['\'', '"'];
+        let after = |key: &str| {
+            let (_, rest) = text.split_once(key).ok_or(BROKEN)?;
+            rest.trim_start_matches(QUOTES).trim_start().strip_prefix(':').map(str::trim_start).ok_or(BROKEN)
+        };
+        let kind = after("descr")?.strip_prefix(QUOTES).ok_or("the array holds records, not numbers")?;
+        let is_by_column = match after("fortran_order")? {
+            order if order.starts_with("True") => true,
+            order if order.starts_with("False") => false,
+            _ => return Err(BROKEN),
+        };
+        let (sides, _) = after("shape")?.strip_prefix('(').and_then(|rest| rest.split_once(')')).ok_or(BROKEN)?;
+        // Python 2 ends a long integer with an L.
+        let sides = sides.trim().split_terminator(',').map(|side| side.trim().trim_end_matches('L').parse());
+        let shape = sides.collect::<std::result::Result<_, _>>().map_err(|_| BROKEN)?;
+        Ok(Self { kind: kind.split_once(QUOTES).ok_or(BROKEN)?.0, is_by_column, shape })
     }
+}
+
+/// The first `count` entries, or all if there are fewer. `None` if they are not real numbers.
+fn decode(kind: &str, data: &[u8], count: usize) -> Option<Vec<f64>> {
+    let (is_big_endian, kind) = match kind.split_at_checked(1)? {
+        (">", kind) => (true, kind),
+        ("<" | "|", kind) => (false, kind),
+        _ => return None,
+    };
+    macro_rules! read_as {
+        ($($name:literal => $ty:ty),*) => {
+            match kind {
+                $($name => {
+                    let read = |&raw| if is_big_endian { <$ty>::from_be_bytes(raw) } else { <$ty>::from_le_bytes(raw) };
+                    data.as_chunks().0.iter().take(count).map(|raw| read(raw) as f64).collect()
+                })*
+                "b1" => data.iter().take(count).map(|&byte| f64::from(byte != 0)).collect(),
+                _ => return None,
+            }
+        };
+    }
+    Some(read_as!(
+        "f8" => f64, "f4" => f32, "i8" => i64, "i4" => i32, "i2" => i16, "i1" => i8,
+        "u8" => u64, "u4" => u32, "u2" => u16, "u1" => u8
+    ))
 }
