@@ -124,32 +124,29 @@ fn run_rows<const K: usize, const C: usize, const O: usize>(
     out: &mut [f64],
 ) {
     let rows = constants.len();
-    let (mut arguments, mut results) = ([[0.0; LANES]; K], [[0.0; LANES]; O]);
-    for (start, constants) in (0..).step_by(LANES).zip(constants.chunks(LANES)) {
-        let len = constants.len().min(LANES);
+    let (mut weights, mut results) = ([0.0; LANES], [[0.0; LANES]; O]);
+    for start in (0..rows).step_by(LANES) {
+        let len = (rows - start).min(LANES);
+        let constants = &constants[start..][..len];
+        let mut arguments = [&inputs[..0]; K];
         for (k, lanes) in arguments.iter_mut().enumerate() {
-            copy_lanes(&inputs[k * rows + start..][..len], &mut lanes[..len]);
+            *lanes = &inputs[k * rows + start..][..len];
         }
-        for (lane, constants) in constants[..len].iter().enumerate() {
+        // Two things would keep this loop scalar: a bounds check, which survives beside an iterator, and the branch on
+        // a zero weight, into which the compiler moves the whole formula.
+        for lane in 0..len {
             let mut z = [0.0; K];
             z.iter_mut().zip(&arguments).for_each(|(z, lanes)| *z = lanes[lane]);
-            for (lanes, value) in results.iter_mut().zip(outputs(z, *constants)) {
-                lanes[lane] = scaled(constants[0], value);
+            weights[lane] = constants[lane][0];
+            for (lanes, value) in results.iter_mut().zip(outputs(z, constants[lane])) {
+                lanes[lane] = value;
             }
         }
         for (k, lanes) in results.iter().enumerate() {
-            copy_lanes(&lanes[..len], &mut out[k * rows + start..][..len]);
+            for ((out, &weight), &value) in out[k * rows + start..][..len].iter_mut().zip(&weights).zip(lanes) {
+                *out = scaled(weight, value);
+            }
         }
-    }
-}
-
-/// A full run has a constant length, and so needs no call to `memcpy`.
-#[cfg(any(not(debug_assertions), test))]
-#[inline(always)]
-fn copy_lanes(from: &[f64], to: &mut [f64]) {
-    match (from.first_chunk::<LANES>(), to.first_chunk_mut::<LANES>()) {
-        (Some(from), Some(to)) => *to = *from,
-        _ => to.copy_from_slice(from),
     }
 }
 
