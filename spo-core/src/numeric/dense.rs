@@ -5,6 +5,7 @@
 
 use super::meter;
 use pulp::{Arch, Simd, WithSimd};
+use std::ops::Range;
 
 /// Runs `task` compiled for the best instruction set of this processor. It must be an `#[inline(always)]` closure.
 #[inline(always)]
@@ -150,6 +151,9 @@ pub(crate) fn inner_products<'a, const SQUARE: bool>(
     Arch::new().dispatch(InnerProducts::<_, _, SQUARE> { lanes, panel, factor, first_needed, out });
 }
 
+/// A window on this marks the last few lanes of a vector.
+const TAIL: [f64; 16] = [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0];
+
 struct InnerProducts<'p, 'o, I, F, const SQUARE: bool> {
     lanes: I,
     panel: Panel<'p>,
@@ -171,13 +175,13 @@ where
         let height = if self.panel.width > 4 { 768 } else { usize::MAX };
         for top in (0..self.panel.len).step_by(height) {
             let rows = top..self.panel.len.min(top.saturating_add(height));
-            let mut lanes = self.lanes.clone().map(|lane| Lane { column: &lane.column[rows.clone()], ..lane }).fuse();
+            let mut lanes = self.lanes.clone();
             loop {
                 match [lanes.next(), lanes.next(), lanes.next(), lanes.next()] {
-                    [Some(a), Some(b), Some(c), Some(d)] => self.strip(simd, [a, b, c, d], top),
-                    [Some(a), Some(b), Some(c), None] => self.strip(simd, [a, b, c], top),
-                    [Some(a), Some(b), None, _] => self.strip(simd, [a, b], top),
-                    [Some(a), None, ..] => self.strip(simd, [a], top),
+                    [Some(a), Some(b), Some(c), Some(d)] => self.strip(simd, [a, b, c, d], &rows),
+                    [Some(a), Some(b), Some(c), None] => self.strip(simd, [a, b, c], &rows),
+                    [Some(a), Some(b), None, _] => self.strip(simd, [a, b], &rows),
+                    [Some(a), None, ..] => self.strip(simd, [a], &rows),
                     [None, ..] => break,
                 }
             }
@@ -187,8 +191,11 @@ where
 
 impl<I, F: Fn(usize) -> usize, const SQUARE: bool> InnerProducts<'_, '_, I, F, SQUARE> {
     #[inline(always)]
-    fn strip<S: Simd, const M: usize>(&mut self, simd: S, lanes: [Lane<'_>; M], top: usize) {
-        let mut k = (self.first_needed)(lanes[0].output);
+    fn strip<S: Simd, const M: usize>(&mut self, simd: S, mut lanes: [Lane<'_>; M], rows: &Range<usize>) {
+        for lane in &mut lanes {
+            lane.column = &lane.column[rows.clone()];
+        }
+        let (top, mut k) = (rows.start, (self.first_needed)(lanes[0].output));
         while k < self.panel.width {
             k += match self.panel.width - k {
                 4.. if !SQUARE && S::REGISTER_COUNT >= 32 => self.tile::<S, M, 4>(simd, lanes, top, k),
@@ -233,7 +240,24 @@ impl<I, F: Fn(usize) -> usize, const SQUARE: bool> InnerProducts<'_, '_, I, F, S
         for step in 0..steps {
             accumulate!(|side| side.0[step]);
         }
-        if !left[0].1.is_empty() {
+        let rest = left[0].1.len();
+        if rest > 0 && steps > 0 {
+            // The last full vector overlaps the one before, and is masked. A partial load would be a call.
+            let (start, zero) = (len - S::F64_LANES, simd.splat_f64s(0.0));
+            let last = |column: &[f64]| S::as_simd_f64s(&column[start..][..S::F64_LANES]).0[0];
+            let is_new = simd.less_than_f64s(zero, S::as_simd_f64s(&TAIL[TAIL.len() / 2 - S::F64_LANES + rest..]).0[0]);
+            let mut ends = [zero; N];
+            for (k, end) in ends.iter_mut().enumerate() {
+                *end = simd.select_f64s(is_new, last(&self.panel.column(first + k)[top..]), zero);
+            }
+            for (row, lane) in sums.iter_mut().zip(&lanes) {
+                let a = simd.select_f64s(is_new, last(lane.column), zero);
+                let a = if SQUARE { simd.mul_f64s(a, a) } else { a };
+                for (sum, &end) in row.iter_mut().zip(&ends) {
+                    *sum = simd.mul_add_e_f64s(a, end, *sum);
+                }
+            }
+        } else if rest > 0 {
             accumulate!(|side| simd.partial_load_f64s(side.1));
         }
         for (row, lane) in sums.iter().zip(&lanes) {
