@@ -1,13 +1,15 @@
 //! Affine maps as sums of blocks, and the products that derivatives need of a block.
 
 use crate::numeric::dense::{Lane, Panel, combine, inner_products, vectorised};
-use crate::numeric::matrix::{Matrix, SparseView, View};
+use crate::numeric::matrix::{DenseView, Matrix, SparseView, View};
 use crate::numeric::sparse::{Positions, Scatter};
 use crate::numeric::{in_chunks, meter, refill};
 use std::ops::Range;
 
 /// Sparse matrices up to this many entries get a transposed copy, through which single rows are read.
 const MOST_TRANSPOSED: usize = 1 << 22;
+/// Starting on a sparse column costs as much as this many of its entries.
+const SHORT_COLUMN: usize = 6;
 /// Panel columns that a sparse column meets at once.
 const STRIP: usize = 16;
 
@@ -80,6 +82,7 @@ pub(super) struct Block {
 #[derive(Default)]
 pub(super) struct Scratch {
     by_matrix_row: Vec<f64>,
+    by_matrix_column: Vec<f64>,
     strip: Vec<[f64; STRIP]>,
 }
 
@@ -191,10 +194,9 @@ impl Block {
 
     /// `out += B[.., on]ᵀ panel`, stored row by row.
     pub fn pull(&self, panel: Panel<'_>, how: Pull<'_>, on: &[usize], out: &mut [f64], scratch: &mut Scratch) {
-        if !on.iter().any(|&j| self.column_of(j).is_some()) {
-            return;
-        }
+        let Some(span) = self.span(on) else { return };
         let (len, width) = (self.matrix.nrows(), panel.width);
+        let (skipped, out, on) = (span.start, &mut out[span.start * width..span.end * width], &on[span]);
         let power = |scale: f64| if how.square { scale * scale } else { scale };
         let (panel, factor) = match &self.rows {
             &Rows::Run { start, scale } => {
@@ -218,16 +220,18 @@ impl Block {
         match self.matrix.view() {
             View::Dense(dense) => in_chunks(out, width * (16384 / len.max(1)).max(16), work, |start, out| {
                 let start = start / width;
-                let outputs = on[start..][..out.len() / width].iter().enumerate();
-                let lanes =
-                    outputs.filter_map(|(output, &j)| Some(Lane { column: dense.column(self.column_of(j)?), output }));
-                let needed = |output| how.triangle.map_or(0, |places| places.partition_point(|&p| p < start + output));
+                let lanes = Lanes { block: self, dense, on: on[start..][..out.len() / width].iter().enumerate() };
+                let needed =
+                    |output| how.triangle.map_or(0, |places| places.partition_point(|&p| p < skipped + start + output));
                 if how.square {
                     inner_products::<true>(lanes, panel, factor, needed, out);
                 } else {
                     inner_products::<false>(lanes, panel, factor, needed, out);
                 }
             }),
+            View::Sparse(_) if width == 1 && self.is_quicker_by_rows(on.len()) => {
+                self.pull_by_rows(panel.column(0), how, on, out, &mut scratch.by_matrix_column)
+            }
             View::Sparse(sparse) if width == 1 => in_chunks(out, 4096, 4 * work, |start, out| {
                 for (o, &j) in out.iter_mut().zip(&on[start..]) {
                     if let Some(column) = self.column_of(j) {
@@ -235,8 +239,36 @@ impl Block {
                     }
                 }
             }),
-            View::Sparse(sparse) => self.pull_strips(sparse, panel, how, on, out, &mut scratch.strip),
+            View::Sparse(sparse) => self.pull_strips(sparse, panel, how, (skipped, on), out, &mut scratch.strip),
         }
+    }
+
+    /// The places in `on` from the first entry that the block multiplies to the last.
+    fn span(&self, on: &[usize]) -> Option<Range<usize>> {
+        let extent = self.columns.len() * self.stride;
+        let is_within = |j: &usize| j.wrapping_sub(self.first) < extent;
+        // An intercept's block is asked for every other variable too, so the usual answer is found without a branch.
+        let meets = |chunk: &[usize]| chunk.iter().fold(false, |found, j| found | is_within(j));
+        let start = vectorised(
+            #[inline(always)]
+            || on.chunks(64).position(meets),
+        )? * 64;
+        Some(start..on.iter().rposition(is_within)? + 1)
+    }
+
+    /// Columns of a few entries each cost a mispredicted branch, which a walk along the rows does not.
+    fn is_quicker_by_rows(&self, wanted: usize) -> bool {
+        let stored = self.matrix.values().len();
+        stored <= MOST_TRANSPOSED && stored + self.matrix.ncols() / 2 < SHORT_COLUMN * wanted
+    }
+
+    fn pull_by_rows(&self, vector: &[f64], how: Pull<'_>, on: &[usize], out: &mut [f64], sums: &mut Vec<f64>) {
+        let (by_row, power) = (self.matrix.transposed(), |entry: f64| if how.square { entry * entry } else { entry });
+        refill(sums, self.matrix.ncols(), 0.0);
+        for (i, &value) in vector.iter().enumerate() {
+            by_row.for_each_in_column(i, |column, entry| sums[column] += power(entry) * value);
+        }
+        out.iter_mut().zip(on).for_each(|(o, &j)| *o += self.column_of(j).map_or(0.0, |c| how.factor * sums[c]));
     }
 
     /// Stores the panel by rows, so that each entry of a sparse column meets many panel columns in one load.
@@ -245,7 +277,7 @@ impl Block {
         sparse: SparseView<'_>,
         panel: Panel<'_>,
         how: Pull<'_>,
-        on: &[usize],
+        (skipped, on): (usize, &[usize]),
         out: &mut [f64],
         strip: &mut Vec<[f64; STRIP]>,
     ) {
@@ -257,7 +289,9 @@ impl Block {
                     rows.iter_mut().zip(&panel.column(first + k)[top..]).for_each(|(row, &value)| row[k] = value);
                 }
             }
-            let outputs = how.triangle.map_or(on.len(), |places| places[first + count - 1] + 1);
+            let outputs = how
+                .triangle
+                .map_or(on.len(), |places| (places[first + count - 1] + 1).saturating_sub(skipped).min(on.len()));
             let work = 8 * outputs * (self.matrix.values().len() / self.matrix.ncols() + 1);
             let strip = &strip[..];
             in_chunks(&mut out[..outputs * panel.width], 256 * panel.width, work, |start, out| {
@@ -277,8 +311,9 @@ impl Block {
         let rows_are_shorter = y.touched().len() * self.matrix.ncols() < wanted.len() * self.matrix.nrows();
         match self.matrix.view() {
             View::Dense(dense) => {
+                let Some(span) = self.span(wanted) else { return };
                 for (i, value) in lines {
-                    for (o, &j) in out.iter_mut().zip(wanted) {
+                    for (o, &j) in out[span.clone()].iter_mut().zip(&wanted[span.clone()]) {
                         *o += self.column_of(j).map_or(0.0, |column| value * dense.column(column)[i]);
                     }
                 }
@@ -293,6 +328,28 @@ impl Block {
                 });
             }),
             View::Sparse(_) => self.pull(Panel::vector(y.dense()), Pull::times(1.0), wanted, out, scratch),
+        }
+    }
+}
+
+/// The dense columns for some entries of a block's origin. An adapter's closure would not be inlined into the kernel.
+#[derive(Clone)]
+struct Lanes<'a> {
+    block: &'a Block,
+    dense: DenseView<'a>,
+    on: std::iter::Enumerate<std::slice::Iter<'a, usize>>,
+}
+
+impl<'a> Iterator for Lanes<'a> {
+    type Item = Lane<'a>;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Lane<'a>> {
+        loop {
+            let (output, &j) = self.on.next()?;
+            if let Some(column) = self.block.column_of(j) {
+                return Some(Lane { column: self.dense.column(column), output });
+            }
         }
     }
 }
