@@ -58,6 +58,24 @@ pub(crate) fn excess(value: f64, lower: f64, upper: f64) -> f64 {
     value - value.clamp(lower, upper)
 }
 
+/// Fills `ranked` with the `count` highest of many scores, as [`select_best`] would, without storing them all.
+pub(crate) fn collect_best(scores: impl Iterator<Item = (f64, usize)>, count: usize, ranked: &mut Vec<(f64, usize)>) {
+    ranked.clear();
+    let mut least = f64::NEG_INFINITY;
+    scores.for_each(|entry| {
+        if entry.0 > least || ranked.len() < count {
+            ranked.push(entry);
+            if ranked.len() > 2 * count {
+                select_best(ranked, count);
+                least = ranked[count].0;
+                ranked.truncate(count);
+            }
+        }
+    });
+    select_best(ranked, count);
+    ranked.truncate(count);
+}
+
 /// The `count` highest scores, in no order. Ties go to the lower index, so that the choice repeats.
 pub(crate) fn select_best(ranked: &mut [(f64, usize)], count: usize) -> &mut [(f64, usize)] {
     if count < ranked.len() {

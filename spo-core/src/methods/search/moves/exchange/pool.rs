@@ -4,7 +4,7 @@ use crate::local::{Point, Restricted};
 use crate::numeric::dense::combine;
 use crate::numeric::factor::Cholesky;
 use crate::numeric::sparse::{Positions, SparseColumns};
-use crate::numeric::{assign, refill, select_best};
+use crate::numeric::{assign, collect_best, refill, select_best};
 use rustc_hash::FxHashMap;
 
 /// The most entries of cached columns, and of a tableau.
@@ -200,7 +200,7 @@ impl Pool {
             }
             return has_changed;
         }
-        self.rank(restricted, point);
+        self.rank(restricted, point, capacity);
         let mut chosen: Vec<usize> = point.variables.iter().copied().filter(|&j| context.is_optional(j)).collect();
         let is_covered = self.len() > 0 && chosen.iter().all(|&j| self.column_of(j).is_some());
         if chosen.len() > capacity / 2 + capacity / 8 {
@@ -223,8 +223,9 @@ impl Pool {
         true
     }
 
-    /// Scores each variable outside the support by the gain of moving it alone, less its price.
-    fn rank(&mut self, restricted: &mut Restricted<'_>, point: &Point) {
+    /// Scores each variable outside the support by the gain of moving it alone, less its price. Keeps at least
+    /// the best `count`.
+    fn rank(&mut self, restricted: &mut Restricted<'_>, point: &Point, count: usize) {
         let (context, is_infeasible) = (restricted.context, point.violation > 0.0);
         restricted.visit(point);
         if self.curvatures.as_ref().is_none_or(|known| known.1 != is_infeasible) {
@@ -249,8 +250,11 @@ impl Pool {
             let gain = if slope == 0.0 && curvature < 0.0 { -curvature } else { gain.min(f64::MAX.sqrt()) };
             (!slope.is_nan()).then(|| (gain - if is_infeasible { 0.0 } else { counts.prices[j] }, j))
         };
-        assign(&mut self.ranked, context.optional.iter().zip(&self.slopes).zip(curvatures).filter_map(score));
-        if !counts.wide.is_empty() {
+        let scores = context.optional.iter().zip(&self.slopes).zip(curvatures).filter_map(score);
+        if counts.wide.is_empty() {
+            collect_best(scores, count, &mut self.ranked);
+        } else {
+            assign(&mut self.ranked, scores);
             // The members of a group enter together, so they share their gains.
             let mut totals = vec![0.0; counts.prices.len()];
             self.ranked
