@@ -144,11 +144,7 @@ impl<'a> Restricted<'a> {
     pub fn solve(&mut self, point: &mut Point, request: &Request<'_>) -> Result<Exit> {
         let mut settled = self.settled.take().unwrap_or_default();
         let context = self.context;
-        point
-            .values
-            .iter_mut()
-            .zip(&point.variables)
-            .for_each(|(value, &j)| *value = clamp(*value, bounds(context, request, j)));
+        move_within_bounds(context, request, point);
         if !self.evaluate(point, request) && !self.enter_domain(point, request) {
             (point.objective, point.violation) = (f64::INFINITY, f64::INFINITY);
             return Ok(Exit::Undefined);
@@ -306,6 +302,13 @@ impl<'a> Restricted<'a> {
         self.context.jacobian(self.evaluator, &point.variables, &mut self.subproblem.jacobian);
         self.judge(point);
         is_defined && std::mem::take(&mut point.violation) == 0.0
+    }
+
+    /// The objective at a point, moved within its bounds, whatever the rows say. Infinite outside the domain.
+    pub fn value_at(&mut self, point: &mut Point) -> f64 {
+        self.settled = None;
+        move_within_bounds(self.context, &Request::ROUGH, point);
+        if self.evaluate(point, &Request::ROUGH) { point.objective } else { f64::INFINITY }
     }
 
     /// Sets `violation` from the rows at the point.
@@ -491,6 +494,14 @@ impl<'a> Restricted<'a> {
         let mut slopes = model.gradient.iter().chain(entries.iter().map(|entry| &entry.1));
         Ok(is_complete && slopes.all(|slope| slope.is_finite()))
     }
+}
+
+fn move_within_bounds(context: &Context<'_>, request: &Request<'_>, point: &mut Point) {
+    point
+        .values
+        .iter_mut()
+        .zip(&point.variables)
+        .for_each(|(value, &j)| *value = clamp(*value, bounds(context, request, j)));
 }
 
 fn bounds(context: &Context<'_>, request: &Request<'_>, j: usize) -> [f64; 2] {

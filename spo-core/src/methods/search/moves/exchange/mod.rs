@@ -1,8 +1,9 @@
 //! Single adds, drops and swaps, all priced on one tableau with the rest of the support refitted.
 //!
 //! Several are taken on the tableau alone, as pivots, and a restricted solve confirms where they lead. If it does not,
-//! the best single ones are confirmed one by one.
+//! the tableau is calibrated, and the best single ones are confirmed one by one.
 
+mod calibration;
 mod pairs;
 mod pivots;
 mod pool;
@@ -78,7 +79,8 @@ impl Move for Exchange {
                 return Ok(Attempt::Exhausted);
             }
         }
-        let share = if self.covers(trials, state) { f64::NEG_INFINITY } else { SMALL_GAIN / trials.budget.breadth };
+        let share =
+            if self.covers(trials, state) { f64::NEG_INFINITY } else { SMALL_GAIN / trials.budget.breadth.sqrt() };
         self.round.small_gains.record(share, state, trial);
         Ok(Attempt::Improved)
     }
@@ -134,7 +136,7 @@ impl Exchange {
     /// Finds a better neighbour of `state` within the pool, and leaves it in `trial`.
     fn exchange(&mut self, trials: &mut Trials<'_>, state: &State, trial: &mut State) -> Result<bool> {
         let is_exact = self.is_exact && state.score.violation == 0.0;
-        let candidates = self.list(trials, state, (!is_exact).then_some(self.round.patience))?;
+        let mut candidates = self.list(trials, state, (!is_exact).then_some(self.round.patience))?;
         // A small gain from one variable must not use up the room that a better pair needs.
         let (pairs, best_single) = (self.pairs(trials, state), candidates.first().map_or(0.0, |first| first.change));
         let (better_pairs, other_pairs) = pairs.split_at(pairs.partition_point(|pair| pair.cost < best_single));
@@ -148,6 +150,7 @@ impl Exchange {
         {
             return Ok(true);
         }
+        self.calibrate(trials, state, &mut candidates, &mut trial.point);
         for candidate in &candidates {
             if !trials.should_stop() && self.prepare(trials, candidate, state, trial) && trials.confirm(trial, state)? {
                 return Ok(true);

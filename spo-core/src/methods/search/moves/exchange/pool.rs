@@ -12,7 +12,7 @@ const MOST_ENTRIES: usize = 1 << 22;
 /// The multiply-adds to spend on one column of a constant Hessian, which is kept, and on one pass over its tableau.
 const CONSTANT_WORK: [f64; 2] = [4e6, 4e5];
 /// Those for one column of a Hessian that must be computed again at every point.
-const VARYING_WORK: f64 = 1.5e5;
+const VARYING_WORK: f64 = 4e4;
 /// Beside as many outside variables as the support has, the pool holds at least this many.
 const LEAST_OUTSIDERS: usize = 60;
 /// A pool is kept while it holds the best eighth of a fresh choice, but at least and at most this many of them.

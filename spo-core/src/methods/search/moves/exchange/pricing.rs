@@ -172,8 +172,8 @@ impl Round<'_, '_> {
         }
         for (r, basic) in tableau.basis.iter().enumerate() {
             let is_wanted = self.wanted.evict.map_or(!self.wanted.frozen.contains(&basic.id), |only| only == r);
-            if let Some(column) = basic.column.filter(|_| is_wanted) {
-                self.basic(r, column);
+            if basic.column.is_some() && is_wanted {
+                self.basic(r);
             }
         }
         for (h, &(j, value)) in tableau.held.iter().enumerate() {
@@ -283,9 +283,9 @@ impl Round<'_, '_> {
         self.tableau.fees_of(self.pool, &[j]) + if self.tableau.is_infeasible { 0.0 } else { price }
     }
 
-    fn basic(&mut self, r: usize, own: usize) {
+    fn basic(&mut self, r: usize) {
         let (tableau, row) = (self.tableau, self.tableau.row(r));
-        let (x, freedom) = (tableau.basis[r].level, row[own].max(0.0));
+        let (x, freedom) = (tableau.basis[r].level, tableau.freedom(r));
         if self.wanted.evict.is_none() {
             self.offer(drop_cost(x, freedom), Some(Leaving::Basic(r)), None);
         }

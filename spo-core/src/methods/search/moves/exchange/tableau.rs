@@ -26,6 +26,8 @@ pub(in crate::methods::search) struct Basic {
     pub column: Option<usize>,
     /// The variable's value or the constraint's multiplier.
     pub level: f64,
+    /// How many times the model's cost of dropping it has been measured to be.
+    pub stiffness: f64,
     slot: usize,
 }
 
@@ -132,9 +134,10 @@ impl Tableau {
                 id: point.variables[k],
                 column: pool.column_of(point.variables[k]),
                 level: point.values[k],
+                stiffness: 1.0,
                 slot: 0,
             },
-            Some(i) => Basic { id: n + i, column: None, level: point.multipliers[i], slot: 0 },
+            Some(i) => Basic { id: n + i, column: None, level: point.multipliers[i], stiffness: 1.0, slot: 0 },
         };
         assign(&mut self.basis, model.basis().iter().map(basic));
         let held = point.entries().enumerate().filter(|(k, _)| model.basis().binary_search(k).is_err());
@@ -157,6 +160,11 @@ impl Tableau {
 
     pub fn row(&self, r: usize) -> &[f64] {
         &self.entries[r * self.slopes.len()..][..self.slopes.len()]
+    }
+
+    /// How far a unit force would move the variable of row `r`, with the others refitted.
+    pub fn freedom(&self, r: usize) -> f64 {
+        self.basis[r].column.map_or(0.0, |own| self.row(r)[own].max(0.0) / self.basis[r].stiffness)
     }
 
     /// Roughly the nanoseconds that one pass over the tableau takes.
@@ -230,7 +238,13 @@ impl Tableau {
         self.slopes.iter_mut().zip(&row).for_each(|(slope, u)| *slope += step * u);
         self.curvatures.iter_mut().zip(&row).for_each(|(s, u)| *s -= u * u * (1.0 / curvature));
         self.entries.extend(row.iter().map(|u| u * (1.0 / curvature)));
-        self.basis.push(Basic { id: pool.variables()[column], column: Some(column), level: step, slot });
+        self.basis.push(Basic {
+            id: pool.variables()[column],
+            column: Some(column),
+            level: step,
+            stiffness: 1.0,
+            slot,
+        });
         self.pivot_row = row;
     }
 
