@@ -10,6 +10,7 @@ mod moves;
 mod neighbours;
 mod runners_up;
 mod starts;
+mod stopping;
 mod tally;
 mod trials;
 

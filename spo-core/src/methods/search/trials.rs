@@ -19,26 +19,34 @@ const VANISHED: f64 = 1e-11;
 /// Sums of prices differ by this share through rounding alone.
 const PRICE_ROUNDING: f64 = 1e-13;
 
-/// How hard an [`Effort`] tries. Work is counted in estimated nanoseconds, and never read from a clock.
+/// How hard an [`Effort`] tries.
 #[derive(Clone, Copy)]
 pub(super) struct Budget {
     /// Single moves that may fail before a descent ends.
     pub patience: usize,
     /// Scales the size of the pool.
     pub breadth: f64,
-    /// The search ends after this many kicks for each variable of the best, or half as many that lead back to it.
+    /// Scales the kicks without a new best after which the search ends.
     pub kicks: f64,
     /// Work without a new best after which it ends: this many first descents, or `least_work` if that is more.
     pub descents: f64,
     pub least_work: f64,
+    /// The share of all this that it spends however little is at stake.
+    pub least_effort: f64,
 }
 
 impl Budget {
     fn new(effort: Effort) -> Self {
         match effort {
-            Effort::Fast => Self { patience: 3, breadth: 0.25, kicks: 0.0, descents: 0.0, least_work: 0.0 },
-            Effort::Balanced => Self { patience: 6, breadth: 1.0, kicks: 60.0, descents: 10.0, least_work: 6e7 },
-            Effort::Thorough => Self { patience: 16, breadth: 2.0, kicks: 1500.0, descents: 200.0, least_work: 2e9 },
+            Effort::Fast => {
+                Self { patience: 3, breadth: 0.06, kicks: 0.0, descents: 0.0, least_work: 0.0, least_effort: 0.0 }
+            }
+            Effort::Balanced => {
+                Self { patience: 6, breadth: 1.0, kicks: 60.0, descents: 10.0, least_work: 6e7, least_effort: 0.0 }
+            }
+            Effort::Thorough => {
+                Self { patience: 16, breadth: 2.0, kicks: 1500.0, descents: 200.0, least_work: 2e9, least_effort: 1.0 }
+            }
         }
     }
 }
@@ -144,16 +152,21 @@ impl<'a> Trials<'a> {
         point.variables.len() - self.context.always.len()
     }
 
+    /// The size of an objective. A constant that the model has not set apart makes the value large, but not this.
+    pub fn variation(&self, value: f64) -> f64 {
+        value.abs().min((value - self.context.origin_value).abs())
+    }
+
     /// Changes below this are rounding error, or the remains of a loss that tends to zero.
     pub fn noise(&self, value: f64, is_infeasible: bool) -> f64 {
         let context = self.context;
         if is_infeasible {
             return ACCURACY[2] * value;
         }
-        // A constant that the model has not set apart makes the value large, but not its variation.
-        let variation = value.abs().min((value - context.origin_value).abs());
         let floor = if self.restricted.has_diverged { VANISHED } else { EXACT_FIT } * context.objective_scale;
-        ACCURACY[usize::from(!context.objective.is_quadratic())] * variation + 8.0 * f64::EPSILON * value.abs() + floor
+        ACCURACY[usize::from(!context.objective.is_quadratic())] * self.variation(value)
+            + 8.0 * f64::EPSILON * value.abs()
+            + floor
     }
 
     pub fn improves(&self, new: &Score, old: &Score) -> bool {

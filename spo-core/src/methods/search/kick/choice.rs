@@ -10,7 +10,7 @@ use fastrand::Rng;
 const CANDIDATES: usize = 100;
 /// The most variables that a small kick drops, and that it forces in.
 const MOST_DROPPED: usize = 12;
-const MOST_FORCED: usize = 4;
+const MOST_FORCED: usize = 6;
 /// With at most this many optional variables, nearly all of them can be on at once.
 const MOST_FLOODED: usize = 30;
 
@@ -34,15 +34,15 @@ pub(super) enum Kind {
 }
 
 impl Kind {
-    /// The kick with this number since the last new best.
+    /// The kick with this number since the last new best. The shares follow how often each kind finds a good new minimum.
     pub fn draw(number: usize, optional: usize, rng: &mut Rng) -> Self {
         match rng.f64() {
             _ if number == 0 => Self::Double,
             _ if number == 1 => Self::DropCheapest,
             _ if number % 3 == 2 && (2..=MOST_FLOODED).contains(&optional) => Self::Flood,
-            ..0.45 => Self::DropFew,
-            ..0.65 => Self::Grow,
-            ..0.95 => Self::Force,
+            ..0.25 => Self::DropFew,
+            ..0.37 => Self::Grow,
+            ..0.97 => Self::Force,
             _ => Self::DropMost,
         }
     }
@@ -109,6 +109,14 @@ impl Candidates {
             [self.insiders.first(), self.outsiders.first()].map(|first| first.map_or(f64::INFINITY, |first| first.0));
         self.typical = Some(sizes[0].min(sizes[1])).filter(|&size| size < UNPRICED.sqrt()).unwrap_or(0.0);
         trials.restricted.work += 8.0 * pool.len() as f64 + 2000.0;
+    }
+
+    /// The sum of the outsiders' gains, and the cheapest insider's cost.
+    pub fn prospects(&self) -> (f64, f64) {
+        (
+            self.outsiders.iter().map(|outsider| outsider.0.max(0.0)).sum(),
+            self.insiders.first().map_or(0.0, |first| first.0),
+        )
     }
 
     fn is_inside(&self, j: usize) -> bool {

@@ -32,6 +32,11 @@ impl Kicker {
         self.candidates.typical
     }
 
+    /// What the best outside variables gain between them, and the least cost of a drop, if there is a tableau.
+    pub fn prospects(&self) -> Option<(f64, f64)> {
+        self.base_version.map(|_| self.candidates.prospects())
+    }
+
     fn has_base(&self, exchange: &Exchange) -> bool {
         self.base_version == Some(exchange.pool.version)
     }
