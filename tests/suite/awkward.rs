@@ -130,6 +130,17 @@ fn the_answer_repeats_whatever_the_threads() {
 }
 
 #[test]
+fn a_fault_in_large_data_is_named_whatever_the_threads() {
+    sparse_problem! { struct Scaled { param a[m, n]; var w[n]; minimize sumsq(a * w - 1 / a[7, 5]) + l0(w); } }
+    let mut a = DMatrix::from_element(2100, 2000, 1.0);
+    a[(7, 5)] = f64::NAN;
+    for threads in [1, 3] {
+        refused(Solver::new().threads(threads).build(|| Scaled::new(a.clone())), &["a[7, 5]", "NaN"]);
+    }
+    refused(Solver::new().threads(0).build(|| Scaled::new(a.clone())), &["threads"]);
+}
+
+#[test]
 fn the_time_limit_and_an_observer_keep_the_best_point() {
     let problem = Subset::new(noise(300, 2000, 10), vector(300, 11), 100).unwrap();
     let thorough = Solver::new().effort(Effort::Thorough);

@@ -46,9 +46,15 @@ pub struct Model {
 impl Model {
     /// Checks the params and builds the model's functions.
     pub fn new(params: Vec<Param>, describe: Describe) -> Result<Self> {
-        params.iter().try_for_each(Param::check)?;
+        // Emitted code runs on one thread, so the others check large data meanwhile. A fault in the data comes first.
+        let (large, small): (Vec<_>, Vec<_>) = params.iter().partition(|param| param.is_large());
+        small.into_iter().try_for_each(Param::check)?;
         let mut builder = Builder::new(&params);
-        describe(&mut builder)?;
+        let (checked, described) = match large.is_empty() {
+            true => (Ok(()), describe(&mut builder)),
+            false => rayon::join(|| large.into_iter().try_for_each(Param::check), || describe(&mut builder)),
+        };
+        checked.and(described)?;
         let (written, switches) = builder.finish()?;
         let (assembly, lifting) = lift::complete(written, switches)?;
         Ok(Self { params, describe, assembly, lifting: lifting.map(Arc::new) })

@@ -125,6 +125,11 @@ impl Param {
         }
     }
 
+    /// Whether it is a matrix whose check is worth sharing between threads.
+    pub(super) fn is_large(&self) -> bool {
+        self.rank == 2 && matches!(&self.values, Values::Real(matrix) if matrix.is_worth_sharing())
+    }
+
     pub(super) fn check(&self) -> Result<()> {
         let Values::Real(matrix) = &self.values else { return Ok(()) };
         if matrix.is_finite() {

@@ -174,6 +174,11 @@ impl Matrix {
         }
     }
 
+    /// Whether a pass that only reads the entries should be shared between threads.
+    pub(crate) fn is_worth_sharing(&self) -> bool {
+        worth_sharing(self.values().len() / 8)
+    }
+
     /// One pass over the entries, made once however many models share them.
     pub(crate) fn is_finite(&self) -> bool {
         if let Some(&finite) = self.0.finite.get() {
@@ -181,11 +186,8 @@ impl Matrix {
         }
         // The pass stays outside the cell: a thread that waits in it may steal a task that asks again.
         let values = self.values();
-        let finite = if worth_sharing(values.len() / 8) {
-            values.par_chunks(1 << 16).all(all_finite)
-        } else {
-            all_finite(values)
-        };
+        let finite =
+            if self.is_worth_sharing() { values.par_chunks(1 << 16).all(all_finite) } else { all_finite(values) };
         *self.0.finite.get_or_init(|| finite)
     }
 

@@ -118,9 +118,24 @@ impl Solver {
 
     /// How many threads share large passes over the data. By default, rayon's current pool does.
     ///
-    /// The answer is the same for any number.
+    /// The answer is the same for any number. To hold a model's `new` to them too, call it in [`build`](Self::build).
     pub fn threads(self, threads: usize) -> Self {
         Self { threads: Some(threads), ..self }
+    }
+
+    /// Makes a model on this solver's [`threads`](Self::threads). By itself, `new` uses rayon's current pool.
+    ///
+    /// ```
+    /// # use spo_core::prelude::*;
+    /// sparse_problem! { struct Near { param c[n]; var x[n]; minimize sumsq(x - c) + l0(x); } }
+    ///
+    /// let solver = Solver::new().threads(1);
+    /// let model = solver.build(|| Near::new([3.0, 0.5]))?;
+    /// assert_eq!(solver.solve(&model)?.objective, 1.25);
+    /// # Ok::<(), spo_core::Error>(())
+    /// ```
+    pub fn build<P: Send>(&self, make: impl FnOnce() -> Result<P> + Send) -> Result<P> {
+        self.on_threads(make)
     }
 
     /// The most bytes that a solve may need beyond its model. See [`set_memory_limit`](crate::set_memory_limit).
@@ -283,12 +298,16 @@ impl Solver {
         #[cfg(feature = "progress")]
         observers.extend(self.progress_bar.then(progress::bar));
         let watch = Watch::new(self.method.stage(), self.time_limit, observers);
+        self.on_threads(|| work(&watch))
+    }
+
+    fn on_threads<T: Send>(&self, work: impl FnOnce() -> Result<T> + Send) -> Result<T> {
         match self.threads {
-            None => work(&watch),
+            None => work(),
             Some(threads @ 1..=1024) => {
                 let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
                 pool.map_err(|error| Error::Usage(format!("{threads} threads cannot be started: {error}")))?
-                    .install(|| work(&watch))
+                    .install(work)
             }
             Some(threads) => Err(Error::Usage(format!("`threads` is {threads}, but must be from 1 to 1024"))),
         }
