@@ -232,7 +232,7 @@ impl Block {
             View::Sparse(_) if width == 1 && self.is_quicker_by_rows(on.len()) => {
                 self.pull_by_rows(panel.column(0), how, on, out, &mut scratch.by_matrix_column)
             }
-            View::Sparse(sparse) if width == 1 => in_chunks(out, 4096, 4 * work, |start, out| {
+            View::Sparse(sparse) if width == 1 => in_chunks(out, 512, 8 * work, |start, out| {
                 for (o, &j) in out.iter_mut().zip(&on[start..]) {
                     if let Some(column) = self.column_of(j) {
                         *o += factor * sparse_dot(sparse.column(column), panel.column(0), how.square);

@@ -207,6 +207,9 @@ impl<'a> Context<'a> {
     pub fn exceeds_limits_always(&self) -> bool {
         let (counts, forced) = (self.counts, self.counts.groups_on(self.always.iter().copied()));
         let (mut usage, others) = (counts.charge(self.always.iter().copied()), counts.weights.triplets());
+        if usage.is_admitted() {
+            return false;
+        }
         let relief = others.filter(|&(_, group, weight)| weight < 0.0 && forced.binary_search(&group).is_err());
         usage.weigh(counts, relief.map(|(limit, _, weight)| (limit, weight)), 1.0);
         !usage.is_admitted()

@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 /// The most entries of cached columns, and of a tableau.
 const MOST_ENTRIES: usize = 1 << 22;
 /// The multiply-adds to spend on one column of a constant Hessian, which is kept, and on one pass over its tableau.
-const CONSTANT_WORK: [f64; 2] = [4e6, 4e5];
+const CONSTANT_WORK: [f64; 2] = [4e6, 1.2e5];
 /// Those for one column of a Hessian that must be computed again at every point.
 const VARYING_WORK: f64 = 4e4;
 /// Beside as many outside variables as the support has, the pool holds at least this many.
@@ -239,7 +239,9 @@ impl Pool {
             context.optional.binary_search(j).into_iter().for_each(|k| self.slopes[k] = f64::NAN);
         }
         let (structure, counts) = (context.structure, context.counts);
-        let score = |((&j, &slope), &curvature): ((&usize, &f64), &f64)| {
+        let (optional, slopes) = (&context.optional, &self.slopes);
+        let score = |k: usize| {
+            let (j, slope, curvature) = (optional[k], slopes[k], curvatures[k]);
             let has_room = if slope < 0.0 { structure.upper[j] > 0.0 } else { structure.lower[j] < 0.0 };
             let gain = if has_room && slope != 0.0 {
                 0.5 * slope / curvature.abs().max(f64::MIN_POSITIVE) * slope
@@ -250,11 +252,10 @@ impl Pool {
             let gain = if slope == 0.0 && curvature < 0.0 { -curvature } else { gain.min(f64::MAX.sqrt()) };
             (!slope.is_nan()).then(|| (gain - if is_infeasible { 0.0 } else { counts.prices[j] }, j))
         };
-        let scores = context.optional.iter().zip(&self.slopes).zip(curvatures).filter_map(score);
         if counts.wide.is_empty() {
-            collect_best(scores, count, &mut self.ranked);
+            self.ranked = collect_best(0..optional.len(), count, &score);
         } else {
-            assign(&mut self.ranked, scores);
+            assign(&mut self.ranked, (0..optional.len()).filter_map(score));
             // The members of a group enter together, so they share their gains.
             let mut totals = vec![0.0; counts.prices.len()];
             self.ranked
