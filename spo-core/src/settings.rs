@@ -32,7 +32,7 @@ impl Method {
 pub enum Effort {
     /// About one good descent.
     Fast,
-    /// Kicks and further descents, until they stop paying.
+    /// Kicks and further descents: two where little is at stake, and thousands where much is.
     #[default]
     Balanced,
     /// Some tens of times as long, with more moves tried at each step.

@@ -7,6 +7,7 @@ mod corners;
 mod counts;
 mod degenerate;
 mod derivatives;
+mod effort;
 mod exact;
 mod exhaustive;
 mod general;

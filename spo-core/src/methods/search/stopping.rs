@@ -27,6 +27,8 @@ const MOST_EFFORT: f64 = 4.0;
 /// the stakes are unknown, and where they are 1.
 const BLIND_SHARES: [f64; 2] = [1.0, 0.55];
 const STAKED_SHARES: [f64; 2] = [0.25, 0.075];
+/// A sum over this few variables says little, and users of such models expect what an enumeration would find.
+const FEW_VARIABLES: usize = 30;
 /// Whatever the stakes, a budget gets the two kicks that pay most often, and work that nobody would notice.
 const LEAST_KICKS: f64 = 2.0;
 const LEAST_WORK: f64 = 1e5;
@@ -93,13 +95,14 @@ impl Search<'_> {
     }
 
     /// Whether the tableau shows what each variable is worth: the model is smooth and curved, with one minimum on each
-    /// support, and its variables enter singly and from zero.
+    /// support, and it has many variables that enter singly and from zero.
     fn has_sound_prices(&self) -> bool {
         let (context, counts) = (self.trials.context, self.trials.context.counts);
         self.trials.is_feasible()
             && self.trials.restricted.seems_convex()
             && !(context.objective.is_affine() || context.has_corners() || self.is_large())
             && !(counts.has_fees() || counts.limits.len() > 1)
+            && context.optional.len() > FEW_VARIABLES
             && counts.wide.is_empty()
             && counts.gaps.is_empty()
     }
