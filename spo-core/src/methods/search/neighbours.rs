@@ -31,7 +31,7 @@ impl Search<'_> {
         if !self.is_bounded(&mut state)? {
             return Ok(found);
         }
-        self.descent.exchange.survey(&mut self.trials, &state.point);
+        self.descent.exchange.survey(&mut self.trials, &state);
         for candidate in self.descent.exchange.list(&mut self.trials, &state, Some(CONFIRMED))? {
             self.trials.forget();
             let [leaving, entering] = self.descent.exchange.switches(&mut self.trials, &candidate, &state);

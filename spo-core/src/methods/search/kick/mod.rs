@@ -52,7 +52,7 @@ impl Kicker {
         let is_stale = descent.exchange.is_exact && !self.has_base(&descent.exchange) && !descent.chain.applies();
         if is_new || is_stale {
             if !descent.chain.applies() {
-                descent.exchange.survey(trials, &current.point);
+                descent.exchange.survey(trials, current);
             }
             self.build(trials, descent, current)?;
         }

@@ -16,7 +16,7 @@ pub(in crate::methods::search) use tableau::Tableau;
 
 use super::{Attempt, Move, SmallGains, block};
 use crate::error::Result;
-use crate::local::{Point, Restricted};
+use crate::local::Restricted;
 use crate::methods::search::trials::{State, Trials};
 use pivots::MOST_PIVOTS;
 use pricing::{Candidate, Entering, Leaving, Pricer};
@@ -37,6 +37,8 @@ pub(in crate::methods::search) struct Exchange {
     /// Whether the start is a neighbour's answer, whose pool will do.
     pub keeps_pool: bool,
     has_bounds: bool,
+    /// The support for which the pool was last chosen, with its objective and its violation.
+    surveyed: Option<(u64, f64, f64)>,
     pricer: Pricer,
     /// The tableau as it was before some pivots, and how many the next run of them may have.
     saved: Tableau,
@@ -48,8 +50,7 @@ pub(in crate::methods::search) struct Exchange {
 #[derive(Default)]
 struct Round {
     patience: usize,
-    /// The support for which the pool was last chosen, and how many rounds ago.
-    surveyed: Option<u64>,
+    /// Rounds since the pool was chosen.
     age: usize,
     small_gains: SmallGains,
 }
@@ -65,17 +66,15 @@ impl Move for Exchange {
         }
         let is_old = !self.keeps_pool && self.round.age >= self.survey_interval(trials, state);
         if self.pool.len() == 0 || is_old || !self.covers(trials, state) {
-            self.survey(trials, &state.point);
-            (self.round.surveyed, self.round.age) = (Some(state.score.key), 0);
+            self.survey(trials, state);
+            self.round.age = 0;
         }
         self.round.age += 1;
         while !self.exchange(trials, state, trial)? {
             if !trials.frozen.is_empty() || self.keeps_pool || trials.should_stop() {
                 return Ok(Attempt::Abandoned);
             }
-            if self.round.surveyed.replace(state.score.key) == Some(state.score.key)
-                || !self.survey(trials, &state.point)
-            {
+            if !self.survey(trials, state) {
                 return Ok(Attempt::Exhausted);
             }
         }
@@ -105,9 +104,11 @@ impl Exchange {
         state.point.variables.iter().all(|&j| self.pool.column_of(j).is_some() || !trials.context.is_optional(j))
     }
 
-    /// Chooses the pool for a solved point. Returns whether it has changed.
-    pub fn survey(&mut self, trials: &mut Trials<'_>, point: &Point) -> bool {
-        self.pool.survey(&mut trials.restricted, point, trials.budget.breadth, &mut trials.rng)
+    /// Chooses the pool for a solved state, unless it was last chosen for that. Returns whether it has changed.
+    pub fn survey(&mut self, trials: &mut Trials<'_>, state: &State) -> bool {
+        let place = (state.score.key, state.score.smooth, state.score.violation);
+        (self.surveyed.replace(place) != Some(place))
+            && self.pool.survey(&mut trials.restricted, &state.point, trials.budget.breadth, &mut trials.rng)
     }
 
     /// Rounds between surveys, so that the full gradient takes no more time than the tableaux do.
