@@ -24,6 +24,8 @@ const PRICE_ROUNDING: f64 = 1e-13;
 pub(super) struct Budget {
     /// Single moves that may fail before a descent ends.
     pub patience: usize,
+    /// The share of the support that the first kick adds.
+    pub growth: f64,
     /// Scales the size of the pool.
     pub breadth: f64,
     /// Scales the kicks without a new best after which the search ends.
@@ -38,15 +40,33 @@ pub(super) struct Budget {
 impl Budget {
     fn new(effort: Effort) -> Self {
         match effort {
-            Effort::Fast => {
-                Self { patience: 3, breadth: 0.06, kicks: 0.0, descents: 0.0, least_work: 0.0, least_effort: 0.0 }
-            }
-            Effort::Balanced => {
-                Self { patience: 6, breadth: 1.0, kicks: 60.0, descents: 10.0, least_work: 6e7, least_effort: 0.0 }
-            }
-            Effort::Thorough => {
-                Self { patience: 16, breadth: 2.0, kicks: 1500.0, descents: 200.0, least_work: 2e9, least_effort: 1.0 }
-            }
+            Effort::Fast => Self {
+                patience: 3,
+                growth: 0.4,
+                breadth: 0.06,
+                kicks: 0.0,
+                descents: 0.0,
+                least_work: 0.0,
+                least_effort: 0.0,
+            },
+            Effort::Balanced => Self {
+                patience: 6,
+                growth: 1.0,
+                breadth: 1.0,
+                kicks: 60.0,
+                descents: 10.0,
+                least_work: 6e7,
+                least_effort: 0.0,
+            },
+            Effort::Thorough => Self {
+                patience: 16,
+                growth: 1.0,
+                breadth: 2.0,
+                kicks: 1500.0,
+                descents: 200.0,
+                least_work: 2e9,
+                least_effort: 1.0,
+            },
         }
     }
 }

@@ -11,6 +11,8 @@ const CANDIDATES: usize = 100;
 /// The most variables that a small kick drops, and that it forces in.
 const MOST_DROPPED: usize = 12;
 const MOST_FORCED: usize = 6;
+/// The first kick adds this many beside its share of the support, so that a small one grows too.
+const LEAST_GROWTH: usize = 5;
 /// With at most this many optional variables, nearly all of them can be on at once.
 const MOST_FLOODED: usize = 30;
 
@@ -20,7 +22,7 @@ pub(super) enum Kind {
     DropFew,
     /// Adds some promising variables, past any limit, for the descent to prune.
     Grow,
-    /// Grows to twice the size. It is the first kick from each new best.
+    /// Grows to as much as twice the size. It is the first kick from each new best.
     Double,
     /// Drops and bars the cheaper two thirds, which undoes a support that has fitted noise. It is the second kick.
     DropCheapest,
@@ -131,7 +133,7 @@ impl Candidates {
         kick.is_binding = !matches!(kind, Kind::Grow | Kind::Double | Kind::Flood);
         let (leaving, entering) = match kind {
             Kind::DropFew => (1 + draw_size(rng, (inside / 2 + 1).min(MOST_DROPPED)), 0),
-            Kind::Double => (0, inside + 5),
+            Kind::Double => (0, (trials.budget.growth * inside as f64) as usize + LEAST_GROWTH),
             Kind::Grow => (0, 1 + draw_size(rng, inside + 6)),
             Kind::DropCheapest => (1 + 2 * inside / 3, 0),
             Kind::Force => (0, draw_size(rng, MOST_FORCED)),
