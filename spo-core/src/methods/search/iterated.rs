@@ -1,6 +1,7 @@
 //! Iterated local search: kicks and descents from a current support, which may get worse for a while.
 
 use super::Search;
+use super::kick::Mix;
 use super::stopping::Stagnation;
 use super::trials::{Score, State};
 use crate::error::Result;
@@ -47,7 +48,8 @@ impl Search<'_> {
             if stagnation.kicks == 0 {
                 stagnation.stakes = self.stakes();
             }
-            self.kicker.kick(&mut self.trials, &mut self.descent, &current, &mut kicked, number)?;
+            let mix = if stagnation.stakes.is_some() { Mix::PRICED } else { Mix::BLIND };
+            self.kicker.kick(&mut self.trials, &mut self.descent, &current, &mut kicked, number, mix)?;
             stagnation.kicks += 1;
             stagnation.returns += usize::from(kicked.score.key == record.key && !context.optional.is_empty());
             if self.accepts(&kicked.score, &current.score) {

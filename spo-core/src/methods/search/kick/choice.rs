@@ -8,13 +8,26 @@ use fastrand::Rng;
 
 /// How many of the most promising outside variables a kick chooses from.
 const CANDIDATES: usize = 100;
-/// The most variables that a small kick drops, and that it forces in.
+/// The most variables that a small kick drops.
 const MOST_DROPPED: usize = 12;
-const MOST_FORCED: usize = 6;
 /// The first kick adds this many beside its share of the support, so that a small one grows too.
 const LEAST_GROWTH: usize = 5;
 /// With at most this many optional variables, nearly all of them can be on at once.
 const MOST_FLOODED: usize = 30;
+
+/// How the random kicks are drawn.
+#[derive(Clone, Copy)]
+pub(in crate::methods::search) struct Mix {
+    /// The running shares of those that drop a few, grow, and force some in. The rest drop most.
+    shares: [f64; 3],
+    most_forced: usize,
+}
+
+impl Mix {
+    /// With sound prices the outsiders are well ranked, and forcing them in finds good minima twice as often as dropping.
+    pub const PRICED: Self = Self { shares: [0.25, 0.37, 0.97], most_forced: 6 };
+    pub const BLIND: Self = Self { shares: [0.45, 0.65, 0.95], most_forced: 4 };
+}
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Kind {
@@ -26,8 +39,8 @@ pub(super) enum Kind {
     Double,
     /// Drops and bars the cheaper two thirds, which undoes a support that has fitted noise. It is the second kick.
     DropCheapest,
-    /// Adds a few variables, and keeps them for one descent.
-    Force,
+    /// Adds at most this many variables, and keeps them for one descent.
+    Force(usize),
     /// Drops and bars most of the support.
     DropMost,
     /// Switches on all but a few at random, for the descent to prune. With a variable for each outlier, that is a fit to
@@ -36,15 +49,15 @@ pub(super) enum Kind {
 }
 
 impl Kind {
-    /// The kick with this number since the last new best. The shares follow how often each kind finds a good new minimum.
-    pub fn draw(number: usize, optional: usize, rng: &mut Rng) -> Self {
+    /// The kick with this number since the last new best.
+    pub fn draw(number: usize, optional: usize, mix: Mix, rng: &mut Rng) -> Self {
         match rng.f64() {
             _ if number == 0 => Self::Double,
             _ if number == 1 => Self::DropCheapest,
             _ if number % 3 == 2 && (2..=MOST_FLOODED).contains(&optional) => Self::Flood,
-            ..0.25 => Self::DropFew,
-            ..0.37 => Self::Grow,
-            ..0.97 => Self::Force,
+            draw if draw < mix.shares[0] => Self::DropFew,
+            draw if draw < mix.shares[1] => Self::Grow,
+            draw if draw < mix.shares[2] => Self::Force(mix.most_forced),
             _ => Self::DropMost,
         }
     }
@@ -136,7 +149,7 @@ impl Candidates {
             Kind::Double => (0, (trials.budget.growth * inside as f64) as usize + LEAST_GROWTH),
             Kind::Grow => (0, 1 + draw_size(rng, inside + 6)),
             Kind::DropCheapest => (1 + 2 * inside / 3, 0),
-            Kind::Force => (0, draw_size(rng, MOST_FORCED)),
+            Kind::Force(most) => (0, draw_size(rng, most)),
             Kind::DropMost => (inside - draw_size(rng, inside / 2 + 1).min(inside) + 1, usize::from(rng.bool())),
             Kind::Flood => return self.flood(trials, kick),
         };

@@ -2,6 +2,8 @@
 
 mod choice;
 
+pub(super) use choice::Mix;
+
 use super::descent::Descent;
 use super::moves::{Exchange, Tableau};
 use super::trials::{Score, State, Trials};
@@ -92,8 +94,10 @@ impl Kicker {
         current: &State,
         kicked: &mut State,
         number: usize,
+        mix: Mix,
     ) -> Result<()> {
-        let (exchange, kind) = (&descent.exchange, Kind::draw(number, trials.context.optional.len(), &mut trials.rng));
+        let (exchange, kind) =
+            (&descent.exchange, Kind::draw(number, trials.context.optional.len(), mix, &mut trials.rng));
         self.candidates.choose(trials, &exchange.pool, kind, &mut self.kick);
         kicked.clone_from(current);
         let is_exact =
