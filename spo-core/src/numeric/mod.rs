@@ -109,7 +109,7 @@ mod tests {
 
     #[test]
     fn the_best_are_collected_as_a_sort_finds_them_on_any_number_of_threads() {
-        let score = |k: usize| (k % 5 != 0).then(|| ((k * 7919 % 1009) as f64, k));
+        let score = |k: usize| (!k.is_multiple_of(5)).then(|| ((k * 7919 % 1009) as f64, k));
         for (len, count, threads) in [(0, 3, 1), (9, 0, 1), (9, 20, 1), (5000, 40, 1), (PARALLEL_WORK + 1, 1500, 3)] {
             let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
             let mut found = pool.install(|| collect_best(0..len, count, &score));

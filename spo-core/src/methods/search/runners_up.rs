@@ -42,7 +42,7 @@ impl Search<'_> {
     fn try_single_moves(&mut self, state: &State, count: usize, solved: &mut FxHashSet<u64>) -> Result<()> {
         let (trials, exchange) = (&mut self.trials, &mut self.descent.exchange);
         let mut trial = State::at(state.point.clone());
-        exchange.survey(trials, &state);
+        exchange.survey(trials, state);
         for candidate in exchange.list(trials, state, Some(count))? {
             trials.forget();
             exchange.prepare(trials, &candidate, state, &mut trial);
