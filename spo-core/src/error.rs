@@ -10,6 +10,10 @@ pub enum Error {
     #[error("{0}")]
     Data(String),
 
+    /// The text of a model has mistakes. The message shows each with its line marked, as the compiler would.
+    #[error("{0}")]
+    Text(String),
+
     /// A setting, a name or a start is not valid.
     #[error("{0}")]
     Usage(String),

@@ -33,8 +33,8 @@
 //!
 //! # Features
 //!
-//! None is on by default. `io` reads data files, `plot` draws SVG plots, `progress` shows a progress bar, and `serde`
-//! serialises solutions and paths.
+//! None is on by default. `io` reads data files, `plot` draws SVG plots, `progress` shows a progress bar, `serde`
+//! serialises solutions and paths, and `text` reads models at run time.
 //!
 //! The theory and the Newton methods are from C. Kanzow, A. Schwartz and F. Weiß, "The Sparse(st) Optimization
 //! Problem: Reformulations, Optimality, Stationarity, and Numerical Results" (2022).
@@ -61,6 +61,8 @@ mod solver;
 #[cfg(feature = "serde")]
 mod stored;
 mod table;
+#[cfg(feature = "text")]
+pub mod text;
 mod verify;
 
 pub use compiled::{IntoIndexMatrix, IntoVector};

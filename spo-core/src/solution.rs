@@ -150,6 +150,10 @@ pub(crate) fn read<T: Shaped>(layout: &Layout, values: &[f64], name: &str, kind:
     })
 }
 
+fn runs<'s>(layout: &'s Layout, values: &'s [f64]) -> impl Iterator<Item = (&'s str, &'s [usize], &'s [f64])> {
+    layout.iter().filter_map(|(named, range)| Some((&named.name[..], &named.shape[..], values.get(range)?)))
+}
+
 impl Solution {
     /// A variable by its declared name, in the shape that is asked for.
     ///
@@ -174,6 +178,16 @@ impl Solution {
     /// are nonnegative. For `==` the term is (left − right). In a range they are negative at the lower end.
     pub fn multiplier<T: Shaped>(&self, name: &str) -> Result<T> {
         read(&self.details.rows, &self.details.multipliers, name, "smooth constraint")
+    }
+
+    /// Every variable in declared order: its name, its shape, and its entries, those of a matrix column by column.
+    pub fn variables(&self) -> impl Iterator<Item = (&str, &[usize], &[f64])> {
+        runs(&self.details.variables, self.x.as_slice())
+    }
+
+    /// The same for the [`multiplier`](Self::multiplier) of every smooth constraint.
+    pub fn multipliers(&self) -> impl Iterator<Item = (&str, &[usize], &[f64])> {
+        runs(&self.details.rows, &self.details.multipliers)
     }
 
     /// The flat indices of the nonzero variables that are under a count or have a gap, in order. A count of an

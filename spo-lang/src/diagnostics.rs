@@ -53,6 +53,11 @@ impl Diagnostics {
         self.report(model.span(), "this model expands to too much code", help);
     }
 
+    #[cfg(feature = "text")]
+    pub(crate) fn errors(&self) -> &[syn::Error] {
+        &self.errors
+    }
+
     /// A `compile_error!` for each.
     pub fn into_errors(self) -> TokenStream {
         self.errors.into_iter().map(syn::Error::into_compile_error).collect()

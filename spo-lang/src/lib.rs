@@ -6,7 +6,7 @@
 //! 2. `check` resolves names and shapes, and writes every function entry by entry into an expression [`graph`].
 //! 3. `lower` splits those expressions into affine maps and small kernels.
 //! 4. `differentiate` derives each kernel twice.
-//! 5. [`plan`] puts all of that into a plain value, which a back end turns into code.
+//! 5. [`plan`] puts all of that into a plain value, which a back end turns into code, or runs.
 
 mod check;
 mod diagnostics;
@@ -17,6 +17,8 @@ pub mod plan;
 mod syntax;
 #[cfg(test)]
 mod tests;
+#[cfg(feature = "text")]
+pub mod text;
 
 pub use diagnostics::Diagnostics;
 
@@ -44,6 +46,8 @@ pub struct Param {
     pub name: String,
     /// Such as `a[m, n]`.
     pub declaration: String,
+    /// That of its name.
+    pub span: proc_macro2::Span,
     /// Its doc comments.
     pub docs: Vec<syn::Attribute>,
     /// How many sizes it has.
@@ -66,6 +70,7 @@ pub fn compile(text: TokenStream, diagnostics: &mut Diagnostics) -> Vec<Model> {
         let param = |param: &syntax::Declaration| Param {
             name: param.name.text.clone(),
             declaration: param.to_string(),
+            span: param.name.place.first,
             docs: param.docs.clone(),
             rank: param.sizes.len(),
             is_whole: param.is_whole,

@@ -47,11 +47,17 @@ impl Kernel {
                 || run_rows(&outputs, inputs, constants.as_chunks().0, out),
             );
         };
-        let classify = move |inputs: &[Shape], constants: &[f64]| {
-            let unweighted = shape(array(inputs), array(constants));
-            Shape::number(constants[0]).times(unweighted)
-        };
-        Self { inputs: K, constants: C, is_square, run: Arc::new(run), classify: Arc::new(classify) }
+        Self::from_parts([K, C], is_square, run, move |inputs, constants| shape(array(inputs), array(constants)))
+    }
+
+    /// From the numbers of inputs and constants, a loop that is as [`run`](Self::run), and the shape without the weight.
+    pub(crate) fn from_parts(
+        [inputs, constants]: [usize; 2],
+        is_square: bool,
+        run: impl Fn(&[f64], &[f64], &mut [f64]) + Send + Sync + 'static,
+        shape: impl Fn(&[Shape], &[f64]) -> Shape + Send + Sync + 'static,
+    ) -> Self {
+        Self { inputs, constants, is_square, run: Arc::new(run), classify: Arc::new(shape) }
     }
 
     /// Passes its input through.
@@ -89,7 +95,7 @@ impl Kernel {
     }
 
     pub(super) fn shape(&self, inputs: &[Shape], constants: &[f64]) -> Shape {
-        (self.classify)(inputs, constants)
+        Shape::number(constants[0]).times((self.classify)(inputs, constants))
     }
 }
 

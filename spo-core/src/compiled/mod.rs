@@ -24,6 +24,11 @@ pub use builder::{Builder, Product, Strip};
 pub use kernel::Kernel;
 pub use param::{IntoIndexMatrix, IntoVector, Param};
 pub use shape::{Law, Shape};
+#[cfg(feature = "text")]
+pub(crate) use {
+    builder::{Row, Source},
+    param::entry_name,
+};
 
 use crate::error::Result;
 use crate::problem::{Curvature, Evaluator, Lifting, Structure};
@@ -31,8 +36,8 @@ use assembly::Assembly;
 use std::fmt;
 use std::sync::Arc;
 
-/// The emitted function that describes a model.
-pub type Describe = fn(&mut Builder<'_>) -> Result<()>;
+/// What describes a model: emitted code, or the interpreter.
+type Describe = Arc<dyn Fn(&mut Builder<'_>) -> Result<()> + Send + Sync>;
 
 /// The one field of a generated type. Clones share everything.
 #[derive(Clone)]
@@ -45,7 +50,11 @@ pub struct Model {
 
 impl Model {
     /// Checks the params and builds the model's functions.
-    pub fn new(params: Vec<Param>, describe: Describe) -> Result<Self> {
+    pub fn new(params: Vec<Param>, describe: fn(&mut Builder<'_>) -> Result<()>) -> Result<Self> {
+        Self::described(params, Arc::new(describe))
+    }
+
+    pub(crate) fn described(params: Vec<Param>, describe: Describe) -> Result<Self> {
         // Emitted code runs on one thread, so the others check large data meanwhile. A fault in the data comes first.
         let (large, small): (Vec<_>, Vec<_>) = params.iter().partition(|param| param.is_large());
         small.into_iter().try_for_each(Param::check)?;
@@ -64,7 +73,7 @@ impl Model {
     pub fn set(&mut self, position: usize, param: Param) -> Result<()> {
         let mut params = self.params.clone();
         params[position] = param;
-        *self = Self::new(params, self.describe)?;
+        *self = Self::described(params, Arc::clone(&self.describe))?;
         Ok(())
     }
 
@@ -101,6 +110,6 @@ impl Model {
 
 impl fmt::Debug for Model {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_map().entries(self.params.iter().map(|param| (param.name, param.summary()))).finish()
+        f.debug_map().entries(self.params.iter().map(|param| (&param.name, param.summary()))).finish()
     }
 }

@@ -53,10 +53,12 @@ impl<const N: usize> IntoIndexMatrix for Vec<[usize; N]> {
     }
 }
 
+type Name = std::borrow::Cow<'static, str>;
+
 /// One named argument of a model.
 #[derive(Clone)]
 pub struct Param {
-    pub(super) name: &'static str,
+    pub(super) name: Name,
     pub(super) rank: usize,
     pub(super) values: Values,
     /// Whether the model uses it as a bound and as nothing else, so that it may be infinite.
@@ -72,41 +74,47 @@ pub(super) enum Values {
 
 impl Param {
     /// `param rho`.
-    pub fn real(name: &'static str, value: f64) -> Self {
+    pub fn real(name: impl Into<Name>, value: f64) -> Self {
         Self { rank: 0, ..Self::real_vector(name, [value]) }
     }
 
     /// `param y[m]`.
-    pub fn real_vector(name: &'static str, values: impl IntoVector<f64>) -> Self {
+    pub fn real_vector(name: impl Into<Name>, values: impl IntoVector<f64>) -> Self {
         let values = values.into_vec();
         Self { rank: 1, ..Self::real_matrix(name, DMatrix::from_vec(values.len(), 1, values)) }
     }
 
     /// `param a[m, n]`.
-    pub fn real_matrix(name: &'static str, values: impl Into<Matrix>) -> Self {
-        Self { name, rank: 2, values: Values::Real(values.into()), is_bound: false }
+    pub fn real_matrix(name: impl Into<Name>, values: impl Into<Matrix>) -> Self {
+        Self { name: name.into(), rank: 2, values: Values::Real(values.into()), is_bound: false }
     }
 
     /// `param k: usize`.
-    pub fn whole(name: &'static str, value: usize) -> Self {
+    pub fn whole(name: impl Into<Name>, value: usize) -> Self {
         Self { rank: 0, ..Self::whole_vector(name, [value]) }
     }
 
     /// `param sector[n]: usize`.
-    pub fn whole_vector(name: &'static str, values: impl IntoVector<usize>) -> Self {
+    pub fn whole_vector(name: impl Into<Name>, values: impl IntoVector<usize>) -> Self {
         let values = values.into_vec();
         Self { rank: 1, ..Self::whole_matrix(name, DMatrix::from_vec(values.len(), 1, values)) }
     }
 
     /// `param edge[m, 2]: usize`.
-    pub fn whole_matrix(name: &'static str, values: impl IntoIndexMatrix) -> Self {
-        Self { name, rank: 2, values: Values::Whole(Arc::new(values.into_matrix())), is_bound: false }
+    pub fn whole_matrix(name: impl Into<Name>, values: impl IntoIndexMatrix) -> Self {
+        Self { name: name.into(), rank: 2, values: Values::Whole(Arc::new(values.into_matrix())), is_bound: false }
     }
 
     /// Allows infinite entries.
     #[must_use]
     pub fn bound(self) -> Self {
         Self { is_bound: true, ..self }
+    }
+
+    /// Takes a matrix of one column as a vector or a number.
+    #[cfg(feature = "text")]
+    pub(crate) fn with_rank(self, rank: usize) -> Self {
+        Self { rank, ..self }
     }
 
     #[inline]
@@ -143,7 +151,7 @@ impl Param {
                 }
             });
             if let Some((i, value)) = fault {
-                let entry = entry_name(self.name, &[i as i64, j as i64][..self.rank]);
+                let entry = entry_name(&self.name, &[i as i64, j as i64][..self.rank]);
                 let rule = if value.is_nan() { "data must be numbers" } else { "only a bound may be infinite" };
                 return Err(Error::Data(format!("`{entry}` is {value}: {rule}")));
             }
@@ -152,6 +160,6 @@ impl Param {
     }
 }
 
-pub(super) fn entry_name(name: &str, indices: &[i64]) -> String {
+pub(crate) fn entry_name(name: &str, indices: &[i64]) -> String {
     if indices.is_empty() { name.into() } else { format!("{name}{indices:?}") }
 }

@@ -59,11 +59,21 @@ pub fn ln(x: f64) -> f64 {
     if (x > 0.0) & (x < f64::INFINITY) { regular } else { special }
 }
 
+/// exp(−|t|), which is all that is costly in the three functions below.
+#[inline(always)]
+pub(crate) fn decay(t: f64) -> f64 {
+    exp(-t.abs())
+}
+
 /// ln(1 + eᵗ), without overflow.
 #[cfg_attr(not(debug_assertions), inline(always))]
 #[cfg_attr(debug_assertions, inline(never))]
 pub fn softplus(t: f64) -> f64 {
-    let e = exp(-t.abs());
+    softplus_from(t, decay(t))
+}
+
+#[inline(always)]
+pub(crate) fn softplus_from(t: f64, e: f64) -> f64 {
     let (top, bottom, shift) = if e > SQRT_2 - 1.0 { (e - 1.0, e + 3.0, LN_2) } else { (e, e + 2.0, 0.0) };
     (if t > 0.0 { t } else { 0.0 }) + (shift + log_ratio(top / bottom))
 }
@@ -72,7 +82,11 @@ pub fn softplus(t: f64) -> f64 {
 #[cfg_attr(not(debug_assertions), inline(always))]
 #[cfg_attr(debug_assertions, inline(never))]
 pub fn sigmoid(t: f64) -> f64 {
-    let e = exp(-t.abs());
+    sigmoid_from(t, decay(t))
+}
+
+#[inline(always)]
+pub(crate) fn sigmoid_from(t: f64, e: f64) -> f64 {
     (if t < 0.0 { e } else { 1.0 }) * (1.0 / (1.0 + e))
 }
 
@@ -80,7 +94,11 @@ pub fn sigmoid(t: f64) -> f64 {
 #[cfg_attr(not(debug_assertions), inline(always))]
 #[cfg_attr(debug_assertions, inline(never))]
 pub fn sigmoid_slope(t: f64) -> f64 {
-    let e = exp(-t.abs());
+    sigmoid_slope_from(decay(t))
+}
+
+#[inline(always)]
+pub(crate) fn sigmoid_slope_from(e: f64) -> f64 {
     let share = 1.0 / (1.0 + e);
     e * share * share
 }

@@ -101,6 +101,18 @@ impl Matrix {
         if let Storage::Sparse(matrix) = &self.0.storage { Some(matrix) } else { None }
     }
 
+    /// The entries as a dense matrix. They are copied only if they are sparse, or shared with a clone.
+    pub fn into_dense(self) -> DMatrix<f64> {
+        match Arc::try_unwrap(self.0) {
+            Ok(Shared { storage: Storage::Dense(matrix), .. }) => matrix,
+            Ok(Shared { storage: Storage::Sparse(matrix), .. }) => DMatrix::from(&matrix),
+            Err(shared) => match &shared.storage {
+                Storage::Dense(matrix) => matrix.clone(),
+                Storage::Sparse(matrix) => DMatrix::from(matrix),
+            },
+        }
+    }
+
     /// A copy of the given rows in the given order, stored as this matrix is. Use it to make a fold.
     ///
     /// # Panics

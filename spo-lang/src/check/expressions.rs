@@ -44,7 +44,7 @@ impl Checker<'_> {
             format!("this expression chains more than {MOST_DEPTH} operations, counting those of its `let`s")
         } else if self.graph[value.body].loops > MOST_LOOPS {
             format!("this expression nests more than {MOST_LOOPS} sums and matrix products")
-        } else if self.graph.len() > MOST_NODES {
+        } else if self.graph.node_count() > MOST_NODES {
             format!("the model has more than {MOST_NODES} operations once its `let`s are written out")
         } else {
             return Ok(());

@@ -93,7 +93,8 @@ impl std::ops::Index<Id> for Graph {
 }
 
 impl Graph {
-    pub(crate) fn len(&self) -> usize {
+    /// Every [`Id`] is below this.
+    pub fn node_count(&self) -> usize {
         self.nodes.len()
     }
 
@@ -139,7 +140,8 @@ impl Graph {
         self[id].free & symbol.bit() != 0
     }
 
-    pub(crate) fn is_whole(&self, id: Id) -> bool {
+    /// Whether a node gives a whole number.
+    pub fn is_whole(&self, id: Id) -> bool {
         use Op::*;
         let op = &self[id].op;
         matches!(

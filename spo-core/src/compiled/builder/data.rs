@@ -5,6 +5,7 @@ use crate::compiled::param::{Values, entry_name};
 use crate::error::{Error, Result};
 use crate::numeric::dense::dot;
 use crate::numeric::matrix::Matrix;
+use std::borrow::Cow;
 use std::ops::Range;
 
 /// The most loop passes that building one model may take. It turns a mistaken size into an error, not a hang.
@@ -30,8 +31,8 @@ fn signed(count: usize) -> i64 {
 
 impl<'a> Builder<'a> {
     /// Names the statement that later errors belong to.
-    pub fn at(&mut self, statement: &'static str) {
-        self.statement = statement;
+    pub fn at(&mut self, statement: impl Into<Cow<'static, str>>) {
+        self.statement = statement.into();
     }
 
     #[cold]
@@ -78,7 +79,7 @@ impl<'a> Builder<'a> {
     #[inline]
     pub fn real(&self, param: usize, at: [i64; 2]) -> Result<f64> {
         let param = &self.params[param];
-        let (i, j) = self.position(param.name, param.rank, param.shape(), at)?;
+        let (i, j) = self.position(&param.name, param.rank, param.shape(), at)?;
         Ok(match &param.values {
             Values::Real(matrix) => matrix.get(i, j),
             Values::Whole(matrix) => matrix[(i, j)] as f64,
@@ -89,7 +90,7 @@ impl<'a> Builder<'a> {
     #[inline]
     pub fn whole(&self, param: usize, at: [i64; 2]) -> Result<i64> {
         let param = &self.params[param];
-        let position = self.position(param.name, param.rank, param.shape(), at)?;
+        let position = self.position(&param.name, param.rank, param.shape(), at)?;
         Ok(match &param.values {
             Values::Real(matrix) => matrix.get(position.0, position.1) as i64,
             Values::Whole(matrix) => signed(matrix[position]),
@@ -131,11 +132,19 @@ impl<'a> Builder<'a> {
     /// The passes of a loop.
     #[inline]
     pub fn range(&mut self, start: i64, end: i64) -> Result<Range<i64>> {
-        self.passes = self.passes.saturating_add(end.saturating_sub(start).max(0));
-        if self.passes > MOST_PASSES {
-            return Err(self.fault(format!("the loop over {start}..{end} takes the model past 2^32 terms")));
-        }
+        let passes = end.saturating_sub(start).max(0);
+        self.allow_passes(passes, start..end)?;
+        self.passes += passes;
         Ok(start..end)
+    }
+
+    /// Checks that there is room for so many more passes, which come from the loop over `range`.
+    #[inline]
+    pub(crate) fn allow_passes(&self, passes: i64, range: Range<i64>) -> Result<()> {
+        if passes > MOST_PASSES - self.passes {
+            return Err(self.fault(format!("the loop over {range:?} takes the model past 2^32 terms")));
+        }
+        Ok(())
     }
 
     /// One of the sums of data that were computed before under this key.
@@ -180,7 +189,7 @@ impl<'a> Builder<'a> {
     pub(super) fn strip_matrix(&self, strip: Strip, line: i64) -> Result<&'a Matrix> {
         let param = &self.params[strip.param];
         for along in [strip.start, strip.start.saturating_add(strip.len - 1)] {
-            self.position(param.name, 2, param.shape(), if strip.transposed { [along, line] } else { [line, along] })?;
+            self.position(&param.name, 2, param.shape(), if strip.transposed { [along, line] } else { [line, along] })?;
         }
         match &param.values {
             Values::Real(matrix) => Ok(matrix),

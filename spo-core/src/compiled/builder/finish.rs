@@ -11,7 +11,7 @@ impl Builder<'_> {
     pub(in crate::compiled) fn finish(mut self) -> Result<(Assembly, Switches)> {
         self.structure.check_bounds()?;
         let expanded: f64 = self.maps.iter().map(Draft::expanded_entries).sum();
-        self.statement = "the model";
+        self.at("the model");
         self.allocate(64.0 * expanded)?;
         let starts: Vec<usize> = self.variables.iter().map(|variable| variable.start).collect();
         let peaks: Vec<bool> = self.functions.iter().map(|function| function.role.is_peak()).collect();

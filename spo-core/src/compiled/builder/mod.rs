@@ -18,6 +18,7 @@ use crate::problem::Structure;
 use crate::problem::counts::Payer;
 use crate::problem::structure::{BYTES_PER_VARIABLE, Named};
 use rustc_hash::FxHashMap;
+use std::borrow::Cow;
 use std::sync::Arc;
 
 /// What an affine map reads: a declared variable or a node.
@@ -30,10 +31,18 @@ pub enum Source {
 }
 
 /// A row of an affine map under construction.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default)]
 pub struct Row {
     map: usize,
     index: usize,
+}
+
+impl Row {
+    /// From the row of a kernel's first input, that of input `k`.
+    #[inline]
+    pub(crate) fn of_input(self, k: usize) -> Self {
+        Self { map: self.map + k, ..self }
+    }
 }
 
 /// The inner product of a strip of a matrix param with evenly spaced entries of a source.
@@ -50,7 +59,7 @@ pub struct Product {
 }
 
 struct VariableDraft {
-    name: &'static str,
+    name: String,
     rank: usize,
     shape: [usize; 2],
     start: usize,
@@ -82,7 +91,7 @@ struct TermDraft {
 /// Collects a model. Functions are made before those that read them.
 pub struct Builder<'a> {
     params: &'a [Param],
-    statement: &'static str,
+    statement: Cow<'static, str>,
     passes: i64,
     numbers: FxHashMap<usize, FxHashMap<Box<[i64]>, Vec<f64>>>,
     structure: Structure,
@@ -103,7 +112,7 @@ impl<'a> Builder<'a> {
     pub(super) fn new(params: &'a [Param]) -> Self {
         Self {
             params,
-            statement: "the model",
+            statement: "the model".into(),
             passes: 0,
             numbers: FxHashMap::default(),
             structure: Structure::default(),
@@ -140,14 +149,14 @@ impl<'a> Builder<'a> {
     }
 
     /// Declares the next variable.
-    pub fn variable(&mut self, name: &'static str, sides: &[i64], is_symmetric: bool) -> Result<()> {
+    pub fn variable(&mut self, name: &str, sides: &[i64], is_symmetric: bool) -> Result<()> {
         let mut shape = [1; 2];
         for (side, &size) in shape.iter_mut().zip(sides) {
             *side = usize::try_from(size).map_err(|_| self.fault(format!("the size {size} is negative")))?;
         }
         let start = self.structure.variable_count();
         self.structure.declare(name, &shape[..sides.len()])?;
-        self.variables.push(VariableDraft { name, rank: sides.len(), shape, start, is_symmetric });
+        self.variables.push(VariableDraft { name: name.into(), rank: sides.len(), shape, start, is_symmetric });
         self.allocate(BYTES_PER_VARIABLE * (self.structure.variable_count() - start) as f64)
     }
 
@@ -155,7 +164,7 @@ impl<'a> Builder<'a> {
     #[inline]
     pub fn entry(&self, variable: usize, at: [i64; 2]) -> Result<(Source, usize)> {
         let declared = &self.variables[variable];
-        let (i, j) = self.position(declared.name, declared.rank, declared.shape, at)?;
+        let (i, j) = self.position(&declared.name, declared.rank, declared.shape, at)?;
         let (i, j) = if declared.is_symmetric && i < j { (j, i) } else { (i, j) };
         Ok((Source::Variable(variable), i + j * declared.shape[0]))
     }
@@ -270,13 +279,23 @@ impl<'a> Builder<'a> {
     /// Adds one use of a kernel to `target`, and returns the rows of its inputs. The first constant is its weight.
     #[inline]
     pub fn add_term<const K: usize>(&mut self, target: Row, term: usize, constants: &[f64]) -> Result<[Row; K]> {
+        self.use_term(target, term, constants).map(|first| std::array::from_fn(|k| first.of_input(k)))
+    }
+
+    /// The same, with the row of the first input alone.
+    #[inline]
+    pub(crate) fn use_term(&mut self, target: Row, term: usize, constants: &[f64]) -> Result<Row> {
         for &constant in constants {
             self.finite(constant)?;
         }
-        self.allocate(8.0 * (constants.len() + (K + 2) * (K + 2)) as f64)?;
-        let Some(term) = &mut self.terms[term] else { unreachable!("emitted code makes a term before it uses it") };
+        let Some(term) = &mut self.terms[term] else { unreachable!("a term is made before it is used") };
+        let (first, inputs) = (Row { map: term.first_map, index: term.targets.len() }, term.kernel.inputs);
         term.constants.extend_from_slice(constants);
         term.targets.push(target.index as u32);
-        Ok(std::array::from_fn(|k| Row { map: term.first_map + k, index: self.maps[term.first_map + k].push_row() }))
+        for map in &mut self.maps[first.map..][..inputs] {
+            map.push_row();
+        }
+        self.allocate(8.0 * (constants.len() + (inputs + 2) * (inputs + 2)) as f64)?;
+        Ok(first)
     }
 }
