@@ -47,6 +47,8 @@ mod local;
 mod memory;
 mod methods;
 mod numeric;
+#[cfg(any(feature = "io", feature = "plot"))]
+mod output;
 #[cfg(feature = "plot")]
 pub mod plot;
 mod presolve;
@@ -118,12 +120,13 @@ macro_rules! sparse_problem {
     };
 }
 
-/// What only emitted code uses. It may change in any release.
+/// What only emitted code and the command use. It may change in any release.
 #[doc(hidden)]
 pub mod __private {
     pub use crate::compiled::{Builder, Kernel, Law, Model, Param, Product, Role, Shape, Strip};
     pub use crate::numeric::math;
     pub use crate::problem::whole::At;
+    pub use crate::table::{Table, number, plain};
     pub use spo_macros::expand;
 
     pub type Vector = nalgebra::DVector<f64>;

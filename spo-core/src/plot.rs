@@ -12,6 +12,7 @@
 //! ```
 
 use crate::error::{Error, Result};
+use crate::output::{refusal, write_whole};
 use crate::select::{Knob, Path, Validation};
 use crate::table::{number, plain};
 use plotters::coord::Shift;
@@ -22,6 +23,8 @@ use std::ops::Range;
 const WIDTH: u32 = 860;
 const HEIGHT: u32 = 380;
 const LEGEND_WIDTH: u32 = 190;
+const OTHER_FORMATS: [&str; 12] =
+    ["png", "jpg", "jpeg", "gif", "bmp", "webp", "tif", "tiff", "pdf", "eps", "ps", "svgz"];
 /// Series beyond these colours are grey and unnamed.
 const COLOURS: [(u8, u8, u8); 10] = [
     (0, 114, 178),
@@ -142,15 +145,22 @@ impl Plot {
         Ok(svg)
     }
 
-    /// Writes the picture to an SVG file.
+    /// Writes the picture to an SVG file, whole or not at all.
     pub fn save(&self, file: impl AsRef<std::path::Path>) -> Result<()> {
-        let failure = |error: std::io::Error| Error::File {
-            path: file.as_ref().display().to_string(),
-            line: None,
-            column: None,
-            cause: error.to_string(),
-        };
-        std::fs::write(&file, self.to_svg()?).map_err(failure)
+        Self::check_name(&file)?;
+        write_whole(file, self.to_svg()?)
+    }
+
+    /// Refuses a name such as `x.png`, which promises another format. [`save`](Self::save) does so too, but only after the work.
+    pub fn check_name(file: impl AsRef<std::path::Path>) -> Result<()> {
+        let extension = file.as_ref().extension().unwrap_or_default().to_string_lossy().to_lowercase();
+        if OTHER_FORMATS.contains(&&extension[..]) {
+            return Err(refusal(
+                file.as_ref(),
+                format!("plots are SVG, so end the name in `.svg`, not `.{extension}`"),
+            ));
+        }
+        Ok(())
     }
 }
 

@@ -3,7 +3,7 @@
 use std::fmt;
 
 /// Six significant digits, without an exponent where that is easier to read.
-pub(crate) fn number(value: f64) -> String {
+pub fn number(value: f64) -> String {
     if value == 0.0 || !value.is_finite() {
         return (value + 0.0).to_string();
     }
@@ -16,21 +16,23 @@ pub(crate) fn number(value: f64) -> String {
 }
 
 /// A name from a user's file may hold line breaks or terminal escapes, which must not act.
-pub(crate) fn plain(text: &str) -> String {
+pub fn plain(text: &str) -> String {
     text.chars().map(|c| if c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}') { ' ' } else { c }).collect()
 }
 
-pub(crate) struct Table {
+/// Rows under a header. Each has a cell for every title.
+pub struct Table {
     rows: Vec<Vec<String>>,
-    /// One bit for each column that is set flush left.
     left: u32,
 }
 
 impl Table {
+    /// `left` has a bit for each column that is set flush left.
     pub fn new(header: &[&str], left: u32) -> Self {
-        Self { rows: vec![header.iter().map(|&title| title.into()).collect()], left }
+        Self { rows: vec![header.iter().map(|&title| plain(title)).collect()], left }
     }
 
+    /// Appends a row.
     pub fn row(&mut self, cells: impl IntoIterator<Item = String>) {
         self.rows.push(cells.into_iter().map(|cell| plain(&cell)).collect());
     }
@@ -43,7 +45,11 @@ impl fmt::Display for Table {
         let line = |row: &Vec<String>| {
             let cells = row.iter().zip(&widths).enumerate();
             let padded = cells.map(|(k, (cell, &width))| {
-                if self.left >> k & 1 == 1 { format!("  {cell:<width$}") } else { format!("  {cell:>width$}") }
+                if self.left.unbounded_shr(k as u32) & 1 == 1 {
+                    format!("  {cell:<width$}")
+                } else {
+                    format!("  {cell:>width$}")
+                }
             });
             padded.collect::<String>().trim_end().to_string()
         };

@@ -23,6 +23,7 @@ mod proofs;
 mod ranked;
 mod readers;
 mod selection;
+mod tables;
 mod text;
 mod truth;
 mod twins;

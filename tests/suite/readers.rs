@@ -6,14 +6,14 @@ use spo_core::{Error, Matrix, prelude::*};
 use std::path::PathBuf;
 
 /// Writes a file that only this test's thread uses.
-fn file(bytes: impl AsRef<[u8]>) -> PathBuf {
+pub fn file(bytes: impl AsRef<[u8]>) -> PathBuf {
     let path =
         PathBuf::from(env!("CARGO_TARGET_TMPDIR")).join(std::thread::current().name().unwrap().replace(':', "-"));
     std::fs::write(&path, bytes).unwrap();
     path
 }
 
-fn dense(matrix: &Matrix) -> DMatrix<f64> {
+pub fn dense(matrix: &Matrix) -> DMatrix<f64> {
     matrix.as_dense().cloned().or(matrix.as_sparse().map(DMatrix::from)).unwrap()
 }
 
@@ -112,11 +112,19 @@ fn libsvm_and_matrix_market() {
     refused(Libsvm::new().read(file("1 1:1 1:2")), &["line 1", "twice"]);
     refused(Libsvm::new().read(file("1 1:NaN")), &["line 1", "column 2", "NaN"]);
 
+    let training = Libsvm::new().read(file("1 0:1 2:2\n")).unwrap();
+    let test = Libsvm::new().like(&training).read(file("1 1:5 7:1\n")).unwrap();
+    assert_eq!((dense(&test.features).as_slice(), test.notes.len()), (&[0.0, 5.0, 0.0][..], 1));
+
     let market = |text: &str| read_matrix_market(file(text)).map(|matrix| dense(&matrix));
     assert_eq!(market(MARKET).unwrap(), DMatrix::from_row_slice(2, 2, &[4.0, -1.5, -1.5, 0.0]));
     assert_eq!(
         market("%%MatrixMarket matrix array integer general\n2 2\n1\n2\n3\n4\n").unwrap(),
         DMatrix::from_row_slice(2, 2, &[1.0, 3.0, 2.0, 4.0])
+    );
+    assert_eq!(
+        market("%%MatrixMarket matrix coordinate unsigned-integer general\n1 2 1\n1 2 3\n").unwrap()[(0, 1)],
+        3.0
     );
     refused(market(&MARKET.replace("2 1 -", "3 1 -")), &["line 5", "column 1", "outside"]);
     refused(market(&MARKET.replace("2 2 2", "2 2 99999999999999")), &["line 3", "ends after 2"]);

@@ -1,7 +1,7 @@
 //! The LIBSVM format: a label, then `index:value` for each nonzero, one row to a line.
 
-use super::text::{content_lines, decode};
-use super::{Dataset, Source, finite, quoted, sparse_matrix, two_values};
+use super::text::{content_lines, read_text};
+use super::{Dataset, Lines, Source, finite, quoted, sparse_matrix, two_values};
 use crate::error::Result;
 use std::path::{Path, PathBuf};
 
@@ -17,6 +17,8 @@ const BYTES_PER_COLUMN: f64 = 200.0;
 pub struct Libsvm {
     labels: Option<PathBuf>,
     columns: usize,
+    /// The first index and the number of columns of an earlier file.
+    like: Option<(usize, usize)>,
 }
 
 impl Libsvm {
@@ -31,7 +33,15 @@ impl Libsvm {
         Self { labels: Some(path.into()), ..self }
     }
 
-    /// The least number of columns, so that a test file matches its training file.
+    /// Gives a test file the columns of its training file: the same first index, and as many.
+    ///
+    /// By itself, a file without the index 0 counts from 1. Indices that the training file lacks are left out, with a note.
+    pub fn like(self, training: &Dataset) -> Self {
+        let first = usize::from(training.names.first().is_none_or(|name| name != "0"));
+        Self { like: Some((first, training.names.len())), ..self }
+    }
+
+    /// The least number of columns. For a test file, use [`like`](Self::like).
     pub fn columns(self, columns: usize) -> Self {
         Self { columns, ..self }
     }
@@ -40,7 +50,8 @@ impl Libsvm {
     pub fn read(&self, path: impl AsRef<Path>) -> Result<Dataset> {
         let source = Source(path.as_ref());
         source.require(BYTES_PER_COLUMN * self.columns as f64, None, None, || format!("{} columns", self.columns))?;
-        let (text, mut entries, mut response, mut rows) = (decode(source, None)?.0, Vec::new(), Vec::new(), 0);
+        let (text, mut entries, mut response, mut rows) = (read_text(source.0)?, Vec::new(), Vec::new(), 0);
+        let mut lines = Lines::default();
         for (line, content) in content_lines(&text, '#') {
             let mut tokens = (1..).zip(content.split_whitespace()).peekable();
             let label = tokens.next_if(|token| !token.1.contains(':'));
@@ -62,23 +73,31 @@ impl Libsvm {
             if let Some(pair) = entries[start..].windows(2).find(|pair| pair[0].1 == pair[1].1) {
                 return Err(source.error(line, None, format!("the index {} appears twice", pair[0].1)));
             }
+            lines.push(rows, line);
             rows += 1;
         }
         if rows == 0 {
             return Err(source.error(None, None, "the file has no rows"));
         }
         let response = if response.is_empty() { self.read_labels(source, rows)? } else { response };
-        let first = usize::from(entries.iter().all(|entry| entry.1 > 0));
+        let (first, columns) = self.like.unwrap_or_else(|| {
+            let first = usize::from(entries.iter().all(|entry| entry.1 > 0));
+            (first, entries.iter().map(|entry| entry.1 + 1 - first).fold(self.columns, usize::max))
+        });
+        let all = entries.len();
+        entries.retain(|entry| (first..first + columns).contains(&entry.1));
         entries.iter_mut().for_each(|entry| entry.1 -= first);
-        let columns = entries.iter().map(|entry| entry.1 + 1).fold(self.columns, usize::max);
+        let unknown = all - entries.len();
+        let note = format!("{unknown} entries have an index that the training file lacks, and are left out.");
         Ok(Dataset {
             features: sparse_matrix(rows, columns, &entries),
             names: (first..first + columns).map(|index| index.to_string()).collect(),
             target: "label".into(),
             classes: two_values(&response),
             response: response.into(),
-            dropped_rows: 0,
-            notes: Vec::new(),
+            notes: (unknown > 0).then_some(note).into_iter().collect(),
+            lines,
+            ..Dataset::empty()
         })
     }
 
@@ -91,7 +110,7 @@ impl Libsvm {
                 format!("the rows have no labels, and there is no {}", path.display()),
             ));
         }
-        let (source, text) = (Source(&path), decode(Source(&path), None)?.0);
+        let (source, text) = (Source(&path), read_text(&path)?);
         let labels =
             content_lines(&text, '#').map(|(line, label)| finite(label).map_err(|cause| source.error(line, 1, cause)));
         let labels = labels.collect::<Result<Vec<f64>>>()?;

@@ -2,12 +2,15 @@
 //!
 //! It is parsed here because the general readers allocate what the header claims, and do not say where a file is broken.
 
-use super::text::{content_lines, decode};
+use super::text::{content_lines, read_text};
 use super::{Source, finite, quoted, sparse_matrix};
 use crate::error::Result;
 use crate::numeric::matrix::Matrix;
 use nalgebra::DMatrix;
 use std::path::Path;
+
+/// SciPy writes the fourth. The last is only for coordinates.
+const FIELDS: [&str; 5] = ["real", "double", "integer", "unsigned-integer", "pattern"];
 
 struct Banner {
     is_sparse: bool,
@@ -34,7 +37,7 @@ impl Banner {
             })
         };
         let is_sparse = choose(3, layout, &["array", "coordinate"])? == 1;
-        let has_values = choose(4, field, &["real", "double", "integer", "pattern"][..3 + usize::from(is_sparse)])? < 3;
+        let has_values = choose(4, field, &FIELDS[..4 + usize::from(is_sparse)])? < 4;
         Ok(Self {
             is_sparse,
             has_values,
@@ -48,7 +51,7 @@ impl Banner {
 /// A `coordinate` file gives a sparse matrix, in which repeated entries add up, and an `array` file a dense one.
 pub fn read_matrix_market(path: impl AsRef<Path>) -> Result<Matrix> {
     let source = Source(path.as_ref());
-    let text = decode(source, None)?.0;
+    let text = read_text(source.0)?;
     let (banner, mut lines) = (Banner::parse(source, &text)?, content_lines(&text, '%'));
     let (size_line, sizes) = lines.next().ok_or_else(|| source.error(None, None, "the line of sizes is missing"))?;
     let sizes = fields(source, size_line, sizes, 2 + usize::from(banner.is_sparse))?;

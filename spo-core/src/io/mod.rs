@@ -10,12 +10,15 @@
 //! A broken or ambiguous file is an [`Error::File`] with the line, the column and the cause. `docs/data.md` in the
 //! repository has the rules.
 
+mod dataset;
 mod libsvm;
 mod matrix_market;
 mod npy;
 mod table;
 mod text;
 
+pub use crate::output::write_whole;
+pub use dataset::{Column, Dataset};
 pub use libsvm::Libsvm;
 pub use matrix_market::read_matrix_market;
 pub use npy::read_npy;
@@ -25,43 +28,8 @@ pub use text::read_text;
 use crate::error::{Error, Result};
 use crate::memory;
 use crate::numeric::matrix::Matrix;
-use nalgebra::DVector;
+use dataset::{Lines, two_values};
 use std::path::Path;
-
-/// Features by name, and a response.
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct Dataset {
-    /// A row for each observation that was kept.
-    pub features: Matrix,
-    /// The name of each column. The indicator of a level is named as in `Division=W`.
-    pub names: Vec<String>,
-    /// The target's name as the file spells it. Empty if there is no target.
-    pub target: String,
-    /// The target's values; for two classes of text, 0 and 1. Empty if there is no target.
-    pub response: DVector<f64>,
-    /// If the target has exactly two values: the lower or earlier one, then the other.
-    pub classes: Option<[String; 2]>,
-    /// How many rows were dropped for a missing cell.
-    pub dropped_rows: usize,
-    /// What else the reader decided, as sentences to show the user.
-    pub notes: Vec<String>,
-}
-
-impl Dataset {
-    /// For two classes, the response as −1 and +1.
-    pub fn signs(&self) -> Option<DVector<f64>> {
-        let highest = self.response.iter().copied().fold(f64::NEG_INFINITY, f64::max);
-        self.classes.as_ref().map(|_| self.response.map(|value| if value == highest { 1.0 } else { -1.0 }))
-    }
-}
-
-/// The two values of a numeric response, if it has exactly two.
-fn two_values(response: &[f64]) -> Option<[String; 2]> {
-    let (low, high) = (response.iter().copied().reduce(f64::min)?, response.iter().copied().reduce(f64::max)?);
-    (low < high && response.iter().all(|&value| value == low || value == high))
-        .then(|| [low, high].map(|value| value.to_string()))
-}
 
 /// A file, for reading it and for naming it in errors.
 #[derive(Clone, Copy)]
@@ -71,6 +39,21 @@ impl Source<'_> {
     fn error(self, line: impl Into<Option<usize>>, column: impl Into<Option<usize>>, cause: impl AsRef<str>) -> Error {
         let cause = crate::table::plain(cause.as_ref());
         Error::File { path: self.0.display().to_string(), line: line.into(), column: column.into(), cause }
+    }
+
+    fn failure(self, error: &std::io::Error) -> Error {
+        self.error(None, None, error.to_string())
+    }
+
+    /// Gives a matrix's entries their number, if both the memory limit and the system allow it.
+    fn grow(self, values: &mut Vec<f64>, rows: usize, columns: usize, what: impl Fn() -> String) -> Result<()> {
+        let bytes = 8.0 * rows as f64 * columns as f64;
+        self.require(bytes, None, None, &what)?;
+        let refused =
+            |_| self.error(None, None, format!("{} needs {:.0} MB, which the system refuses", what(), bytes / 1e6));
+        values.try_reserve_exact((rows * columns).saturating_sub(values.len())).map_err(refused)?;
+        values.resize(rows * columns, 0.0);
+        Ok(())
     }
 
     /// Refuses, before it is allocated, a size that the file claims.
@@ -87,7 +70,7 @@ impl Source<'_> {
     /// `growth` is how many times its own size a file takes to read.
     fn bytes(self, growth: usize) -> Result<Vec<u8>> {
         use std::io::Read;
-        let failure = |error: std::io::Error| self.error(None, None, error.to_string());
+        let failure = |error: std::io::Error| self.failure(&error);
         let (file, mut bytes) = (std::fs::File::open(self.0).map_err(failure)?, Vec::new());
         self.require(file.metadata().map_err(failure)?.len() as f64 * growth as f64, None, None, || {
             "reading it".into()

@@ -1,269 +1,183 @@
-//! Turns a table's columns into features and a response.
+//! Decides what each column is: numbers or text, with which decimal mark, and whether it is of use as a feature.
 
-use super::cells::{Cell, is_decorated_number};
-use super::layout::{Row, Table};
-use super::{Csv, Missing};
-use crate::error::Result;
-use crate::io::{Dataset, Source, quoted, two_values};
-use nalgebra::DMatrix;
-use std::collections::{BTreeSet, HashMap};
+use super::cells::{Cell, is_decorated_number, is_known_unit, unit_of};
+use super::grid::{Grid, Tally, Word, code};
+use super::layout::Layout;
+use super::roles::{Reading, Role, Slot, folded};
+use crate::error::{Error, Result};
+use crate::io::{Source, quoted};
 
-struct Column<'t> {
-    index: usize,
-    name: String,
-    cells: Vec<Cell>,
-    is_text: bool,
-    table: &'t Table,
+/// Names that programs give to a column of row names, and names that may also be a user's own.
+const ROW_NAMES: [&str; 6] = ["rownames", "row.names", "row names", "rowid", "unnamed: 0", "...1"];
+const COUNTER_NAMES: [&str; 10] = ["id", "index", "idx", "row", "no", "no.", "nr", "nr.", "obs", "#"];
+
+/// One column of a grid.
+pub(super) struct Column<'g> {
+    source: Source<'g>,
+    grid: &'g Grid,
+    pub slot: &'g Slot,
+    pub tally: &'g Tally,
+    pub values: &'g [f64],
+    /// How many cells have each word.
+    counts: Vec<usize>,
+    numbers: usize,
+    texts: usize,
 }
 
-impl<'t> Column<'t> {
-    /// A column is numbers or text. A mixture is more likely a slip than a category, so it is refused.
-    fn read(source: Source<'_>, table: &'t Table, index: usize, name: String) -> Result<Self> {
-        let cells: Vec<Cell> = table.rows.iter().map(|row| Cell::read(row.cell(index))).collect();
-        let texts = || table.rows.iter().zip(&cells).filter(|pair| *pair.1 == Cell::Text).map(|pair| pair.0);
-        let numbers = cells.iter().filter(|cell| cell.is_number()).count();
-        let refuse = |row: &Row, cause: &str| {
-            Err(source.error(
-                row.line,
-                index + 1,
-                format!("{} in column `{name}` {cause}; correct it, or ignore the column", quoted(row.cell(index))),
-            ))
-        };
-        match texts().next() {
-            Some(row) if numbers >= texts().count() => refuse(row, "is not a number, as the others are"),
-            Some(row) if texts().all(|row| is_decorated_number(row.cell(index))) => {
-                refuse(row, "is a number with a unit or a sign that is not understood")
+impl<'g> Column<'g> {
+    pub fn all(source: Source<'g>, grid: &'g Grid, slots: &'g [Slot]) -> impl Iterator<Item = Self> {
+        slots.iter().zip(&grid.tallies).enumerate().map(move |(k, (slot, tally))| {
+            let (values, mut counts) = (grid.column(k), vec![0; tally.words.len()]);
+            if !counts.is_empty() {
+                values.iter().filter(|value| value.is_nan()).for_each(|&value| counts[code(value)] += 1);
             }
-            first => Ok(Self { index, is_text: first.is_some(), name, cells, table }),
+            let total = |is_counted: fn(Cell) -> bool| -> usize {
+                tally.words.iter().zip(&counts).filter(|pair| is_counted(pair.0.cell)).map(|pair| pair.1).sum()
+            };
+            let (numbers, texts) = (values.len() - total(|cell| !cell.is_number()), total(|cell| cell == Cell::Text));
+            Self { source, grid, slot, tally, values, counts, numbers, texts }
+        })
+    }
+
+    /// The words that its cells have.
+    pub fn words(&self) -> impl Iterator<Item = &'g Word> + Clone {
+        self.tally.words.iter().zip(&self.counts).filter(|pair| *pair.1 > 0).map(|pair| pair.0)
+    }
+
+    fn text_words(&self) -> impl Iterator<Item = &'g str> + Clone {
+        self.words().filter(|word| word.cell == Cell::Text).map(|word| &*word.text)
+    }
+
+    pub fn is_text(&self) -> bool {
+        self.slot.reading == Reading::Text
+    }
+
+    pub fn is_missing(&self, word: &Word) -> bool {
+        matches!(word.cell, Cell::Missing | Cell::Failed) || word.cell == Cell::Dash && !self.is_text()
+    }
+
+    /// The rows whose word `is_wanted`.
+    pub fn rows_with(&self, is_wanted: impl Fn(&Word) -> bool) -> impl Iterator<Item = (usize, &'g Word)> {
+        let rows = if self.words().any(&is_wanted) { self.values } else { &[] };
+        let words = rows.iter().enumerate().filter_map(|(row, &value)| Some((row, self.tally.word(value)?)));
+        words.filter(move |found| is_wanted(found.1))
+    }
+
+    /// An error at the first cell whose word is at fault.
+    pub fn refuse(&self, is_at_fault: impl Fn(&Word) -> bool, cause: &str) -> Result<()> {
+        let first = self.rows_with(is_at_fault).next();
+        first.map_or(Ok(()), |(row, word)| Err(self.fault(self.line(row), &word.text, cause)))
+    }
+
+    pub fn line(&self, row: usize) -> usize {
+        self.grid.lines.of(row)
+    }
+
+    fn fault(&self, line: usize, cell: &str, cause: &str) -> Error {
+        self.source.error(line, self.slot.index + 1, format!("{} in column `{}` {cause}", quoted(cell), self.slot.name))
+    }
+
+    /// How the column must be read, and whether that takes another scan. A mixture of numbers and text is more likely a
+    /// slip than a category, so it is refused.
+    pub fn settle(&self) -> Result<(Reading, bool)> {
+        let refuse_text = |cause: &str| {
+            self.refuse(|word| word.cell == Cell::Text, &format!("{cause}; correct it, or ignore the column"))
+        };
+        match &self.slot.reading {
+            Reading::Guess if self.texts > 0 => {}
+            Reading::Guess => return Ok((Reading::Numbers(None), false)),
+            Reading::Text => return Ok((Reading::Text, false)),
+            Reading::Numbers(unit) => {
+                refuse_text(
+                    &unit.as_ref().map_or("is not a number".into(), |unit| format!("is not a number of `{unit}`")),
+                )?;
+                return Ok((self.slot.reading.clone(), false));
+            }
         }
-    }
-
-    fn text(&self, row: usize) -> &'t str {
-        self.table.rows[row].cell(self.index)
-    }
-
-    /// Its distinct values in these rows, in order.
-    fn levels(&self, rows: impl Iterator<Item = usize>) -> Vec<&'t str> {
-        rows.filter(|&row| self.cells[row] != Cell::Missing)
-            .map(|row| self.text(row))
-            .collect::<BTreeSet<_>>()
-            .into_iter()
-            .collect()
-    }
-
-    /// Why the column is no feature, if it is not.
-    fn objection(&self) -> Option<&'static str> {
-        let present = self.cells.iter().filter(|&&cell| cell != Cell::Missing).count();
-        let levels = if self.is_text { self.levels(0..self.cells.len()).len() } else { 0 };
-        if present == 0 {
-            Some("it is empty")
-        } else if self.index == 0 && self.table.has_header && self.table.names[0].is_empty() {
-            Some("it has no name, so it is taken to label the rows")
-        } else {
-            (levels == present && levels > 5 || levels > 50 && 2 * levels > present)
-                .then_some("its text is different in most rows, like a name or a date")
+        let units: Option<Vec<&str>> = self.text_words().map(unit_of).collect();
+        match units.as_deref() {
+            Some([unit, others @ ..]) if others.iter().all(|other| other == unit) && self.texts > self.numbers => {
+                return Ok((Reading::Numbers(Some((*unit).into())), true));
+            }
+            Some(units @ [unit, ..]) if units.iter().all(|unit| is_known_unit(unit)) && self.texts > self.numbers => {
+                let cause = format!("has another unit than `{unit}`; convert it, or ignore the column");
+                self.refuse(|word| word.cell == Cell::Text && unit_of(&word.text) != Some(unit), &cause)?;
+            }
+            _ if self.numbers >= self.texts => refuse_text("is not a number, as the others are")?,
+            _ if self.text_words().all(is_decorated_number) => {
+                refuse_text("is a number with a unit or a sign that is not understood")?;
+            }
+            _ => {}
         }
+        // The spelling of a number among text, such as `007`, was not kept.
+        Ok((Reading::Text, self.numbers > 0))
     }
 
-    fn fault(&self, source: Source<'_>, row: usize, cause: &str) -> crate::Error {
-        source.error(
-            self.table.rows[row].line,
-            self.index + 1,
-            format!("{} in column `{}` {cause}", quoted(self.text(row)), self.name),
+    /// Refuses what is written as a number, but has no finite value with the file's decimal mark.
+    pub fn check_numbers(&self, has_comma: bool) -> Result<()> {
+        let value = |word: &Word| {
+            if let Cell::Number(values) = word.cell { Some(values[usize::from(has_comma)]) } else { None }
+        };
+        let mark = if has_comma { "comma" } else { "point" };
+        self.refuse(|word| value(word).flatten().is_some(), "is not finite")?;
+        self.refuse(
+            |word| value(word).is_some(),
+            &format!("is not a number with a decimal {mark}, as the file's others are"),
         )
     }
 
-    fn numbers(&self, source: Source<'_>, rows: &[usize], has_comma: bool) -> Result<Vec<f64>> {
-        let number = |&row: &usize| match self.cells[row] {
-            Cell::Number(values) => match values[usize::from(has_comma)] {
-                Some(value) if value.is_finite() => Ok(value),
-                Some(_) => Err(self.fault(source, row, "is not finite")),
-                None => Err(self.fault(
-                    source,
-                    row,
-                    &format!(
-                        "is not a number with a decimal {}, as the file's others are",
-                        if has_comma { "comma" } else { "point" }
-                    ),
-                )),
-            },
-            _ => Err(self.fault(source, row, "is not a number")),
-        };
-        rows.iter().map(number).collect()
+    /// Its distinct values, in order.
+    pub fn levels(&self) -> Vec<&'g str> {
+        let mut levels: Vec<&str> =
+            self.words().filter(|word| !self.is_missing(word)).map(|word| &*word.text).collect();
+        levels.sort_unstable();
+        levels
     }
-}
 
-/// The position of a column that the user names: exactly, in another case, or by its number.
-fn find(source: Source<'_>, table: &Table, wanted: &str) -> Result<usize> {
-    let matching =
-        |same: &dyn Fn(&str) -> bool| (0..table.names.len()).filter(|&k| same(&table.names[k])).collect::<Vec<_>>();
-    let folded = |name: &str| name.trim().to_lowercase().replace(['_', '-'], " ");
-    let (exact, loose) = (matching(&|name| name == wanted), matching(&|name| folded(name) == folded(wanted)));
-    match (&exact[..], &loose[..], wanted.parse::<usize>()) {
-        (&[k], ..) | ([], &[k], _) => Ok(k),
-        (_, [first, second, ..], _) => Err(source.error(
-            None,
-            second + 1,
-            format!("columns {} and {} are both named `{wanted}`; give the number of one", first + 1, second + 1),
-        )),
-        (.., Ok(number)) if (1..=table.names.len()).contains(&number) => Ok(number - 1),
-        _ if !table.has_header => Err(source.error(
-            None,
-            None,
-            format!(
-                "there is no column `{wanted}`: no header was found, so give a number from 1 to {}",
-                table.names.len()
-            ),
-        )),
-        _ => {
-            let (shown, more) =
-                (table.names[..table.names.len().min(30)].join(", "), if table.names.len() > 30 { ", …" } else { "" });
-            Err(source.error(None, None, format!("there is no column `{wanted}`; the columns are {shown}{more}")))
+    pub fn is_empty(&self) -> bool {
+        self.numbers + self.texts == 0
+    }
+
+    /// Why the column is no feature, if it is not. `is_given` says whether the user has called it a factor.
+    pub fn objection(&self, layout: &Layout, is_given: bool) -> Option<&'static str> {
+        let (name, levels) =
+            (folded(&layout.names[self.slot.index]), if self.is_text() { self.levels().len() } else { 0 });
+        let counts_up = || {
+            self.values.len() > 2
+                && self.values[0] <= 1.0
+                && self.values.windows(2).all(|pair| pair[1] == pair[0] + 1.0)
+        };
+        if self.slot.role != Role::Candidate {
+            None
+        } else if self.is_empty() {
+            Some("it is empty")
+        } else if self.slot.index == 0 && layout.header.is_some() && name.is_empty() {
+            Some("it has no name, so it is taken to label the rows")
+        } else if ROW_NAMES.contains(&&name[..]) || COUNTER_NAMES.contains(&&name[..]) && counts_up() {
+            Some("it numbers the rows")
+        } else if levels == 1 && self.texts < self.values.len() {
+            Some("it has one value, and is otherwise empty")
+        } else {
+            let is_diverse = levels == self.texts && levels > 5 || levels > 50 && 2 * levels > self.texts;
+            (is_diverse && !is_given || self.tally.is_overfull)
+                .then_some("its text is different in most rows, like a name or a date")
         }
     }
 }
 
 /// One decimal mark serves the whole file. Cells such as `1,5` or `0.25` settle it, and `1,234` alone does not.
-fn has_decimal_comma(source: Source<'_>, columns: &[Column<'_>], delimiter: u8) -> Result<bool> {
-    let (mut votes, mut doubtful) = ([0usize; 2], None);
-    for (column, (row, cell)) in columns
-        .iter()
-        .filter(|column| !column.is_text)
-        .flat_map(|column| column.cells.iter().enumerate().map(move |cell| (column, cell)))
-    {
-        match *cell {
-            Cell::Number([Some(_), None]) => votes[0] += 1,
-            Cell::Number([None, Some(_)]) => votes[1] += 1,
-            Cell::Number([point, comma]) if point != comma && (delimiter == b';' || column.text(row).contains(',')) => {
-                doubtful = doubtful.or(Some((column, row)))
-            }
-            _ => {}
+pub(super) fn has_decimal_comma(columns: &[&Column<'_>], delimiter: u8, assumed: bool) -> Result<bool> {
+    let votes = [0, 1].map(|mark| columns.iter().map(|column| column.tally.votes[mark]).sum::<usize>());
+    for column in columns.iter().filter(|_| votes == [0, 0]) {
+        // A point is doubtful only where commas are free to be decimal marks, and if `459` stands beside `1.394`.
+        let [point, comma] = &column.tally.doubtful;
+        let is_doubtful = delimiter == b';' || delimiter != b',' && column.tally.has_whole;
+        if let Some((line, cell)) = comma.as_ref().or(point.as_ref().filter(|_| is_doubtful)) {
+            let cause = "may have a decimal mark or a thousands mark; say whether the file has decimal commas";
+            return Err(column.fault(*line, cell, cause));
         }
     }
-    match doubtful {
-        Some((column, row)) if votes == [0, 0] => Err(column.fault(
-            source,
-            row,
-            "may have a decimal mark or a thousands mark; say whether the file has decimal commas",
-        )),
-        _ => Ok(votes[1] > votes[0]),
-    }
-}
-
-/// The header's names, with a number for a column that has none and a count for one that repeats another.
-fn distinct_names(table: &Table) -> Vec<String> {
-    let mut seen = HashMap::new();
-    let name =
-        |(k, name): (usize, &String)| match *seen.entry(name.clone()).and_modify(|count| *count += 1).or_insert(1) {
-            _ if name.is_empty() => format!("column{}", k + 1),
-            1 => name.clone(),
-            count => format!("{name} ({count})"),
-        };
-    table.names.iter().enumerate().map(name).collect()
-}
-
-pub(super) fn assemble(source: Source<'_>, table: &Table, options: &Csv) -> Result<Dataset> {
-    let target = options.target.as_ref().map(|name| find(source, table, name)).transpose()?;
-    let ignored = options.ignored.iter().map(|name| find(source, table, name)).collect::<Result<Vec<_>>>()?;
-    source.require(48.0 * table.rows.len() as f64 * table.names.len() as f64, None, None, || "its cells".into())?;
-    let (mut columns, mut notes) = (Vec::new(), Vec::new());
-    for (index, name) in distinct_names(table)
-        .into_iter()
-        .enumerate()
-        .filter(|(index, _)| Some(*index) == target || !ignored.contains(index))
-    {
-        let column = Column::read(source, table, index, name)?;
-        match column.objection().filter(|_| Some(index) != target && !table.rows.is_empty()) {
-            Some(reason) => {
-                notes.push(crate::table::plain(&format!("Column `{}` is left out: {reason}.", column.name)))
-            }
-            None => columns.push(column),
-        }
-    }
-    let rows = complete_rows(source, table, &columns, options.missing)?;
-    let has_comma =
-        options.has_decimal_comma.map_or_else(|| has_decimal_comma(source, &columns, table.delimiter), Ok)?;
-    let target = columns.iter().position(|column| Some(column.index) == target).map(|k| columns.remove(k));
-    let (response, classes) =
-        target.as_ref().map(|column| response(source, column, &rows, has_comma)).transpose()?.unwrap_or_default();
-    let (mut names, mut values) = (Vec::new(), Vec::new());
-    for column in &columns {
-        if !column.is_text {
-            names.push(column.name.clone());
-            values.extend(column.numbers(source, &rows, has_comma)?);
-            continue;
-        }
-        let levels = column.levels(rows.iter().copied());
-        source.require(
-            16.0 * rows.len() as f64 * (names.len() + levels.len()) as f64,
-            None,
-            column.index + 1,
-            || format!("the indicators of `{}`", column.name),
-        )?;
-        for level in levels.into_iter().skip(1) {
-            names.push(format!("{}={level}", column.name));
-            values.extend(rows.iter().map(|&row| f64::from(column.text(row) == level)));
-        }
-    }
-    let (features, dropped_rows) =
-        (DMatrix::from_vec(rows.len(), names.len(), values).into(), table.rows.len() - rows.len());
-    Ok(Dataset {
-        features,
-        names,
-        target: target.map(|column| column.name).unwrap_or_default(),
-        response: response.into(),
-        classes,
-        dropped_rows,
-        notes,
-    })
-}
-
-fn complete_rows(source: Source<'_>, table: &Table, columns: &[Column<'_>], missing: Missing) -> Result<Vec<usize>> {
-    let gap = |row: usize| columns.iter().find(|column| column.cells[row] == Cell::Missing);
-    if missing == Missing::Refuse
-        && let Some((row, column)) = (0..table.rows.len()).find_map(|row| Some((row, gap(row)?)))
-    {
-        let cause = format!("`{}` is missing here; drop such rows, or ignore the column", column.name);
-        return Err(source.error(table.rows[row].line, column.index + 1, cause));
-    }
-    let rows: Vec<usize> = (0..table.rows.len()).filter(|&row| gap(row).is_none()).collect();
-    let emptiest =
-        columns.iter().max_by_key(|column| column.cells.iter().filter(|&&cell| cell == Cell::Missing).count());
-    match emptiest {
-        _ if !rows.is_empty() => Ok(rows),
-        Some(column) if !table.rows.is_empty() => Err(source.error(
-            None,
-            column.index + 1,
-            format!("every row has a missing cell, most often in `{}`", column.name),
-        )),
-        _ => Err(source.error(None, None, "the file has no rows of data")),
-    }
-}
-
-fn response(
-    source: Source<'_>,
-    column: &Column<'_>,
-    rows: &[usize],
-    has_comma: bool,
-) -> Result<(Vec<f64>, Option<[String; 2]>)> {
-    if !column.is_text {
-        let values = column.numbers(source, rows, has_comma)?;
-        let classes = two_values(&values);
-        return Ok((values, classes));
-    }
-    match column.levels(rows.iter().copied())[..] {
-        [first, second] => Ok((
-            rows.iter().map(|&row| f64::from(column.text(row) == second)).collect(),
-            Some([first.into(), second.into()]),
-        )),
-        ref levels => Err(source.error(
-            None,
-            column.index + 1,
-            format!(
-                "the target `{}` is text with {} different values; it must be numbers, or two classes",
-                column.name,
-                levels.len()
-            ),
-        )),
-    }
+    // Numbers that show no mark read the same with either, unless they are such as `1.234`.
+    let is_indifferent = votes == [0, 0] && columns.iter().all(|column| column.tally.doubtful[0].is_none());
+    Ok(if is_indifferent { assumed } else { votes[1] > votes[0] })
 }
