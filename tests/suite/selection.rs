@@ -170,3 +170,21 @@ fn names_stay_plain_text_in_a_plot() {
         assert!(!plot.to_svg().unwrap().contains("NaN"));
     }
 }
+
+#[test]
+fn folds_keep_a_group_together_or_are_given() {
+    let subjects: Vec<usize> = (0..60).map(|row| row * row % 23).collect();
+    let folds = CrossValidation::new(60).folds(4).group(&subjects).split().unwrap();
+    let fold_of = |row: usize| folds.iter().position(|fold| fold.contains(&row)).unwrap();
+    assert!((0..60).all(|a| (0..60).all(|b| subjects[a] != subjects[b] || fold_of(a) == fold_of(b))));
+    assert!(folds.concat().len() == 60 && folds.iter().all(|fold| (12..=18).contains(&fold.len())), "{folds:?}");
+    refused(CrossValidation::new(60).folds(13).group(&subjects).split(), &["12 groups", "13 folds"]);
+    refused(CrossValidation::new(61).group(&subjects).split(), &["60 labels", "61 rows"]);
+    refused(CrossValidation::new(3).splits([(vec![0], vec![3])]).split(), &["row 3", "3 rows"]);
+
+    // With no column, the fit is the mean of the kept rows: 1.5 misses 4 by 2.5, and 3 misses 8 by 5.
+    let (a, y) = (noise(4, 1, 1), point(&[1.0, 2.0, 4.0, 8.0]));
+    let given = CrossValidation::new(4).splits([(vec![0, 1], vec![2]), (vec![1, 2], vec![3])]);
+    let on_rows = |rows: &[usize]| Subset::new(a.select_rows(rows), y.select_rows(rows), 0);
+    close(given.run(&Solver::new(), &Grid::limits([0]), on_rows).unwrap().mean[0], (6.25 + 25.0) / 2.0);
+}

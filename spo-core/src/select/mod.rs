@@ -21,11 +21,13 @@
 //! ```
 
 mod criteria;
+mod folds;
 mod grid;
 mod path;
 mod validation;
 
 pub use criteria::{Criterion, Likelihood};
+pub use folds::CrossValidation;
 pub use grid::{Grid, Knob};
 pub use path::{Path, PathPoint};
-pub use validation::{CrossValidation, Validation};
+pub use validation::Validation;

@@ -1,9 +1,9 @@
 //! K-fold cross-validation of a path.
 
+use super::folds::CrossValidation;
 use super::grid::{Grid, Knob};
 use super::path::{Path, PathPoint, resolve, trace};
 use crate::error::{Error, Result};
-use crate::memory;
 use crate::problem::Problem;
 use crate::progress::Watch;
 use crate::solution::Solution;
@@ -13,65 +13,7 @@ use rayon::prelude::*;
 use std::fmt;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-/// How rows are split into folds.
-#[derive(Debug, Clone)]
-#[must_use]
-pub struct CrossValidation {
-    rows: usize,
-    folds: usize,
-    seed: u64,
-    strata: Option<Vec<f64>>,
-}
-
 impl CrossValidation {
-    /// Ten folds of this many rows, or one for each row if there are fewer.
-    pub fn new(rows: usize) -> Self {
-        Self { rows, folds: rows.min(10), seed: 0, strata: None }
-    }
-
-    /// The number of folds: from 2 to the number of rows.
-    pub fn folds(self, folds: usize) -> Self {
-        Self { folds, ..self }
-    }
-
-    /// The seed of the split. 0 by default.
-    pub fn seed(self, seed: u64) -> Self {
-        Self { seed, ..self }
-    }
-
-    /// Spreads each class evenly over the folds, given a label for each row. A continuous response is spread by rank.
-    pub fn stratify(self, labels: &[f64]) -> Self {
-        Self { strata: Some(labels.to_vec()), ..self }
-    }
-
-    /// The rows that each fold holds out.
-    pub fn split(&self) -> Result<Vec<Vec<usize>>> {
-        if !(2..=self.rows).contains(&self.folds) {
-            return Err(Error::Usage(format!(
-                "{} rows cannot make {} folds: it takes at least 2, and a row for each",
-                self.rows, self.folds
-            )));
-        }
-        memory::require(40.0 * self.rows as f64, memory::limit(), || format!("a split of {} rows", self.rows))?;
-        let mut order: Vec<usize> = (0..self.rows).collect();
-        fastrand::Rng::with_seed(self.seed).shuffle(&mut order);
-        match &self.strata {
-            Some(labels) if labels.len() != self.rows => {
-                return Err(Error::Usage(format!(
-                    "there are {} labels to stratify by, but {} rows",
-                    labels.len(),
-                    self.rows
-                )));
-            }
-            Some(labels) => order.sort_by(|&a, &b| labels[a].total_cmp(&labels[b])),
-            None => {}
-        }
-        let mut folds: Vec<Vec<usize>> =
-            (0..self.folds).map(|k| order.iter().skip(k).step_by(self.folds).copied().collect()).collect();
-        folds.iter_mut().for_each(|fold| fold.sort_unstable());
-        Ok(folds)
-    }
-
     /// Traces the path on all rows and without each fold. `on_rows` builds the model from the rows that it is given.
     ///
     /// The loss of a fold is the smooth objective of the model built on it, for each row. That suits an objective
@@ -115,7 +57,7 @@ impl CrossValidation {
         on_rows: &(dyn Fn(&[usize]) -> Result<P> + Sync),
         losses: &Losses<'_>,
     ) -> Result<Validation> {
-        let folds = self.split()?;
+        let folds = self.all_splits()?;
         solver.session(|watch| {
             let (finished, everything) = (AtomicUsize::new(0), (0..self.rows).collect::<Vec<_>>());
             let watch = || watch.within("folds", finished.load(Ordering::Relaxed), folds.len() + 1);
@@ -125,17 +67,25 @@ impl CrossValidation {
             drop(whole);
             finished.fetch_add(1, Ordering::Relaxed);
             let settings: Vec<f64> = path.points.iter().map(|point| point.setting).collect();
-            let by_fold = folds.par_iter().map(|held_out| {
-                let kept: Vec<usize> =
-                    everything.iter().copied().filter(|row| held_out.binary_search(row).is_err()).collect();
-                let found = fold_losses(solver, &on_rows(&kept)?, (knob, &settings), &watch(), |solutions| {
-                    losses(held_out, solutions)
-                });
+            let by_fold = folds.par_iter().map(|split| {
+                // Once the work is stopped, one fold that was cut short is all that may be needed.
+                if watch().should_stop() && !std::ptr::eq(split, &folds[0]) {
+                    return Ok(None);
+                }
+                let found =
+                    fold_losses(solver, &on_rows(&split.kept(self.rows))?, (knob, &settings), &watch(), |solutions| {
+                        losses(&split.held_out, solutions)
+                    });
                 finished.fetch_add(1, Ordering::Relaxed);
-                found
+                Ok(Some((found?, !watch().should_stop())))
             });
-            let by_fold: Vec<Result<Vec<f64>>> = by_fold.collect();
-            Validation::new(path, &by_fold.into_iter().collect::<Result<Vec<_>>>()?, watch().should_stop())
+            let by_fold: Vec<Result<_>> = by_fold.collect();
+            let by_fold: Vec<(Vec<f64>, bool)> =
+                by_fold.into_iter().filter_map(Result::transpose).collect::<Result<_>>()?;
+            let whole_folds = by_fold.iter().filter(|fold| fold.1).count();
+            let counted: Vec<Vec<f64>> =
+                by_fold.into_iter().filter(|fold| fold.1 || whole_folds == 0).map(|fold| fold.0).collect();
+            Validation::new(path, &counted, whole_folds, whole_folds < folds.len())
         })
     }
 }
@@ -169,15 +119,18 @@ pub struct Validation {
     pub standard_error: Vec<f64>,
     /// Whether the time limit or an observer cut the work short, which makes the figures unreliable.
     pub was_interrupted: bool,
+    /// How many folds were finished. The figures are from those alone, unless there is none.
+    pub folds: usize,
     pub(crate) chosen: [usize; 2],
 }
 
 impl Validation {
-    fn new(path: Path, by_fold: &[Vec<f64>], was_interrupted: bool) -> Result<Self> {
+    fn new(path: Path, by_fold: &[Vec<f64>], folds: usize, was_interrupted: bool) -> Result<Self> {
         let (count, points) = (by_fold.len() as f64, 0..path.points.len());
         let mean: Vec<f64> = points.clone().map(|k| by_fold.iter().map(|fold| fold[k] / count).sum()).collect();
         let spread = |k: usize| {
-            (by_fold.iter().map(|fold| (fold[k] - mean[k]).powi(2)).sum::<f64>() / (count - 1.0) / count).sqrt()
+            (by_fold.iter().map(|fold| (fold[k] - mean[k]).powi(2)).sum::<f64>() / (count - 1.0).max(1.0) / count)
+                .sqrt()
         };
         let standard_error: Vec<f64> =
             points.clone().map(|k| if mean[k].is_finite() { spread(k) } else { f64::INFINITY }).collect();
@@ -190,7 +143,7 @@ impl Validation {
         let near = points
             .filter(|&k| mean[k] <= mean[least] + standard_error[least])
             .min_by(|&a, &b| size(a).total_cmp(&size(b)));
-        Ok(Self { chosen: [least, near.unwrap_or(least)], path, mean, standard_error, was_interrupted })
+        Ok(Self { chosen: [least, near.unwrap_or(least)], path, mean, standard_error, was_interrupted, folds })
     }
 
     /// The point with the least mean loss.
