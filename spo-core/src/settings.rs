@@ -1,6 +1,7 @@
 //! The choices that a [`Solver`](crate::Solver) offers.
 
 use crate::error::{Error, Result};
+use std::str::FromStr;
 
 /// How the support is chosen.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default)]
@@ -37,6 +38,40 @@ pub enum Effort {
     Balanced,
     /// Some tens of times as long, with more moves tried at each step.
     Thorough,
+}
+
+/// Finds a choice by its name, in any case and with `-` or `_` between its words.
+fn by_name<T: Copy>(text: &str, what: &str, choices: &[(&str, T)]) -> Result<T> {
+    let bare = |name: &str| name.to_lowercase().replace(['-', '_'], "");
+    choices.iter().find(|choice| bare(choice.0) == bare(text)).map(|choice| choice.1).ok_or_else(|| {
+        let names: Vec<&str> = choices.iter().map(|choice| choice.0).collect();
+        Error::Usage(format!("there is no {what} `{text}`; there are {}", names.join(", ")))
+    })
+}
+
+/// By a name such as `branch_and_bound`.
+impl FromStr for Method {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let choices = [
+            ("search", Self::Search),
+            ("branch_and_bound", Self::BranchAndBound),
+            ("newton_full", Self::NewtonFull),
+            ("newton_reduced", Self::NewtonReduced),
+            ("newton_complementary", Self::NewtonComplementary),
+        ];
+        by_name(text, "method", &choices)
+    }
+}
+
+/// By a name such as `fast`.
+impl FromStr for Effort {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        by_name(text, "effort", &[("fast", Self::Fast), ("balanced", Self::Balanced), ("thorough", Self::Thorough)])
+    }
 }
 
 /// The function φ with φ(a, b) = 0 exactly where a ≥ 0, b ≥ 0 and ab = 0.
