@@ -145,8 +145,9 @@ impl Layout {
         let is_named = self.has_names(first, body);
         let is_numbered = !is_named && self.has_numbers_for_names(first, body, options);
         let names = if options.has_header.unwrap_or(is_named || is_numbered) {
-            if is_numbered && options.has_header.is_none() {
-                self.notes.push("The first row is taken as a header of numbers; say so if the file has none.".into());
+            if options.has_header.is_none() && first.has_number() {
+                self.notes
+                    .push("The first row has numbers, but is taken as the header; say so if there is none.".into());
             }
             (self.header, self.first_line) = (Some(first.clone()), first.line + 1);
             (0..self.names.len()).map(|column| first.cell(column).into()).collect()
