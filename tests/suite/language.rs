@@ -172,3 +172,12 @@ fn names_do_not_collide() {
     approx::assert_abs_diff_eq!(solve(&problem.clone()).unwrap().x, point(&[2.0, 4.0, 6.0]), epsilon = 1e-12);
     assert!(format!("{problem:?}").contains("yield"));
 }
+
+#[test]
+fn the_logarithm_of_several_exponentials_is_stable_and_convex() {
+    sparse_problem! { struct Model { var x[4]; minimize ln(exp(x[0]) + exp(x[1]) + 2 * exp(x[2]) + exp(x[3]) + 1); } }
+    let problem = Model::new().unwrap();
+    assert!(problem.objective_curvature().is_convex());
+    close(problem.value(&point(&[0.0; 4])), 6f64.ln());
+    close(problem.value(&point(&[900.0, -900.0, 900.0, 0.0])), 900.0 + 3f64.ln());
+}

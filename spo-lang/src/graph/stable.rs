@@ -4,6 +4,8 @@ use super::{Function, Graph, Id, Op, Symbol};
 
 /// The rules walk an expression as a tree, so one with more operations, shared ones counted each time, is left alone.
 const LARGEST_REWRITTEN: u32 = 4096;
+/// A longer sum of exponentials is joined in halves, since a chain of it could pass the limit on operations.
+const MOST_CHAINED: usize = 16;
 
 impl Graph {
     /// `ln(argument)`.
@@ -112,13 +114,10 @@ impl Graph {
                 Some(self.add(a, b))
             }
             (Op::Add, &[a, b]) => {
-                let (a, b) = (self.ln_of_exponentials(a)?, self.ln_of_exponentials(b)?);
-                // ln(eᵃ + eᵇ) = a + softplus(b − a), with the simpler of the two as a.
-                let (a, b) =
-                    if (self[a].varies, self[a].size) <= (self[b].varies, self[b].size) { (a, b) } else { (b, a) };
-                let difference = self.sub(b, a);
-                let softplus = self.call(Function::Softplus, difference);
-                Some(self.add(a, softplus))
+                // Taken in one at a time, affine exponents give a form that the rules show to be convex.
+                let terms = Some(self.addends(id)).filter(|terms| terms.len() <= MOST_CHAINED).unwrap_or(vec![a, b]);
+                let logarithms: Option<Vec<Id>> = terms.into_iter().map(|term| self.ln_of_exponentials(term)).collect();
+                logarithms?.into_iter().reduce(|a, b| self.ln_of_two(a, b))
             }
             (Op::Sum(_), _) => {
                 let peak = self.largest_exponent(id)?;
@@ -140,6 +139,22 @@ impl Graph {
             }
             _ => None,
         }
+    }
+
+    fn addends(&self, id: Id) -> Vec<Id> {
+        if self[id].op == Op::Add {
+            self[id].args.iter().flat_map(|&half| self.addends(half)).collect()
+        } else {
+            vec![id]
+        }
+    }
+
+    /// ln(eᵃ + eᵇ) = a + softplus(b − a), with the simpler of the two as a.
+    fn ln_of_two(&mut self, a: Id, b: Id) -> Id {
+        let (a, b) = if (self[a].varies, self[a].size) <= (self[b].varies, self[b].size) { (a, b) } else { (b, a) };
+        let difference = self.sub(b, a);
+        let softplus = self.call(Function::Softplus, difference);
+        self.add(a, softplus)
     }
 
     /// The largest exponent in nested sums of weighted exponentials.
