@@ -95,16 +95,31 @@ impl Search<'_> {
     }
 
     /// Whether the tableau shows what each variable is worth: the model is smooth and curved, with one minimum on each
-    /// support, and it has many variables that enter singly and from zero.
+    /// support, and it has many variables or separate groups, which enter from zero.
     fn has_sound_prices(&self) -> bool {
         let (context, counts) = (self.trials.context, self.trials.context.counts);
         self.trials.is_feasible()
             && self.trials.restricted.seems_convex()
             && !(context.objective.is_affine() || context.has_corners() || self.is_large())
             && !(counts.has_fees() || counts.limits.len() > 1)
-            && context.optional.len() > FEW_VARIABLES
-            && counts.wide.is_empty()
+            && self.separate_choices().is_some_and(|choices| choices > FEW_VARIABLES)
+            // A group is priced only roughly. Where the objective is quadratic, kicks are cheap enough to make up for that.
+            && (counts.wide.is_empty() || !context.objective.is_quadratic())
             && counts.gaps.is_empty()
+    }
+
+    /// How many variables and groups there are to choose from, unless groups overlap.
+    fn separate_choices(&self) -> Option<usize> {
+        let (context, counts) = (self.trials.context, self.trials.context.counts);
+        if counts.wide.is_empty() {
+            return Some(context.optional.len());
+        }
+        let is_first = |j: usize| {
+            let mut groups = counts.groups_of(j).filter(|&group| counts.matters(group));
+            let first = groups.next().is_none_or(|group| counts.members(&group).first() == Some(&j));
+            groups.next().is_none().then_some(usize::from(first))
+        };
+        context.optional.iter().map(|&j| is_first(j)).sum()
     }
 
     /// What the best outside variables promise, as a share of the best objective. The kicker must be prepared for that.
@@ -112,6 +127,8 @@ impl Search<'_> {
     /// Rows that pin every variable let none go, so descents are weak and the stakes are as high as can be.
     pub(super) fn stakes(&self) -> Option<f64> {
         let (promised, cheapest_drop) = self.kicker.prospects().filter(|_| self.has_sound_prices())?;
+        // By chance alone, each member of a group promises as much as a single variable does.
+        let promised = promised * self.separate_choices()? as f64 / self.trials.context.optional.len() as f64;
         let variation = self.trials.variation(self.trials.best.score.total());
         let is_pinned = cheapest_drop > variation && !self.trials.context.row_weights.is_empty();
         Some(if is_pinned { f64::INFINITY } else { promised / variation }).filter(|stakes| !stakes.is_nan())

@@ -45,6 +45,11 @@ impl<'a> Tally<'a> {
         self.members[group] > 0
     }
 
+    /// Whether switching off `j`, which is on, would leave every price and limit as it is.
+    pub fn frees_nothing(&self, j: usize) -> bool {
+        self.counts.groups_of(j).all(|group| self.members[group] > 1 || !self.counts.matters(group))
+    }
+
     pub fn switch(&mut self, j: usize, on: bool) {
         self.seen.extend(on.then_some(j));
         self.flip(j, on);

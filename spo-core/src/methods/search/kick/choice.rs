@@ -157,8 +157,23 @@ impl Candidates {
         if kind != Kind::DropCheapest && leaving > 0 {
             rng.shuffle(&mut insiders);
         }
-        kick.off.extend(insiders.iter().take(leaving));
-        for k in 0..entering.max(usize::from(inside == 0)).min(outside) {
+        // A group leaves as a whole, or its price and its place would stay taken. It enters so too, or the descent would
+        // judge it by one member.
+        let with_group = |j: usize| {
+            let group = context.counts.groups_of(j).skip(1).find(|&group| context.counts.matters(group));
+            let members = group.map_or(Vec::new(), |group| context.counts.members(&group).to_vec());
+            [j].into_iter().chain(members.into_iter().filter(move |&other| other != j && context.is_optional(other)))
+        };
+        for &j in &insiders {
+            if kick.off.len() < leaving && !kick.off.contains(&j) {
+                kick.off.extend(with_group(j));
+            }
+        }
+        let wanted = entering.max(usize::from(inside == 0)).min(outside);
+        for k in 0..wanted {
+            if kick.on.len() >= wanted {
+                break;
+            }
             let place = match kind {
                 Kind::Double => k,
                 Kind::Grow => draw_index(rng, outside.min(3 * entering)),
@@ -168,14 +183,8 @@ impl Candidates {
                 .outsiders
                 .get(place)
                 .map_or_else(|| pool.variables()[rng.usize(..pool.len())], |outsider| outsider.1);
-            kick.on.extend(Some(j).filter(|j| !kick.on.contains(j) && !self.is_inside(*j)));
-        }
-        // A group leaves as a whole, or its price and its place would stay taken.
-        for k in 0..kick.off.len() {
-            for group in
-                context.counts.groups_of(kick.off[k]).skip(1).filter(|&group| context.counts.matters(group)).take(1)
-            {
-                kick.off.extend(context.counts.members(&group).iter().filter(|&&j| context.is_optional(j)));
+            for j in with_group(j) {
+                kick.on.extend(Some(j).filter(|j| !kick.on.contains(j) && !self.is_inside(*j)));
             }
         }
     }

@@ -62,8 +62,34 @@ impl Exchange {
                 true => self.add(trials, column),
                 false => self.add(trials, column) && self.drop(trials, r),
             },
+            (None, Some(Entering::Group(g))) => self.add_group(trials, g),
+            (Some(Leaving::Group(g)), None) => self.drop_group(trials, g),
+            (Some(Leaving::Group(g)), Some(Entering::Group(h))) => {
+                self.drop_group(trials, g) && self.add_group(trials, h)
+            }
             _ => false,
         }
+    }
+
+    /// Returns whether the whole group has left.
+    fn drop_group(&mut self, trials: &mut Trials<'_>, g: usize) -> bool {
+        let (group, columns) = self.pool.groups[g].clone();
+        for column in columns {
+            self.tableau.basis.iter().position(|basic| basic.column == Some(column)).map(|r| self.drop(trials, r));
+        }
+        !trials.tally.is_on(group)
+    }
+
+    /// Returns whether any member has entered. One pass over the data gives the Hessian columns of all.
+    fn add_group(&mut self, trials: &mut Trials<'_>, g: usize) -> bool {
+        let (group, mut columns) = self.pool.groups[g].clone();
+        columns.retain(|&column| !trials.tally.is_on(self.pool.variables()[column]));
+        let members: Vec<usize> = columns.iter().map(|&column| self.pool.variables()[column]).collect();
+        self.pool.load(&mut trials.restricted, members.iter().copied());
+        for column in columns {
+            self.add(trials, column);
+        }
+        trials.tally.is_on(group)
     }
 
     fn drop(&mut self, trials: &mut Trials<'_>, r: usize) -> bool {

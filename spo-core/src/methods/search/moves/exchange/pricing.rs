@@ -283,6 +283,13 @@ impl Round<'_, '_> {
         self.tableau.fees_of(self.pool, &[j]) + if self.tableau.is_infeasible { 0.0 } else { price }
     }
 
+    /// Whether `j` is counted only in groups that other members keep on. A swap for it is then no better than the add.
+    fn frees_nothing(&mut self, j: usize) -> bool {
+        let (tableau, pool) = (self.tableau, self.pool);
+        let is_plain = !pool.groups.is_empty() && self.wanted.evict.is_none() && tableau.fees.is_empty();
+        is_plain && self.tally.frees_nothing(j)
+    }
+
     fn basic(&mut self, r: usize) {
         let (tableau, row) = (self.tableau, self.tableau.row(r));
         let (x, freedom) = (tableau.basis[r].level, tableau.freedom(r));
@@ -290,6 +297,9 @@ impl Round<'_, '_> {
             self.offer(drop_cost(x, freedom), Some(Leaving::Basic(r)), None);
         }
         if self.excess > 0.0 && !self.pool.has_floors {
+            return;
+        }
+        if self.frees_nothing(tableau.basis[r].id) {
             return;
         }
         let saving = self.saving(tableau.basis[r].id);
