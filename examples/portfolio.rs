@@ -18,18 +18,6 @@ sparse_problem! {
             payout: dot(mean, x) >= target;
         }
     }
-
-    /// At most `k` positions.
-    pub struct Limited {
-        param q[n, n], mean[n], target, k: usize;
-        var x[n] >= 0;
-        minimize 0.5 * dot(x, q * x);
-        subject to {
-            budget: sum(x) == 1;
-            payout: dot(mean, x) >= target;
-            positions: l0(x) <= k;
-        }
-    }
 }
 
 /// Chooses a portfolio of few assets. Without --k, compares the l1 start, the three Newton drivers and the search.
@@ -57,9 +45,11 @@ fn main() -> std::process::ExitCode {
 
 fn run(arguments: &Arguments) -> Result<String, Failure> {
     let market = arguments.path.as_deref().map_or_else(|| Ok(Market::generate(200, 1)), Market::read)?;
+    arguments.plot.iter().try_for_each(Plot::check_name)?;
+    let limited = |k| spo_models::portfolio::Portfolio::new(market.covariance.clone(), market.mean.clone(), k);
     let (n, target) = (market.mean.len(), arguments.target.unwrap_or(market.target));
     let (mut report, solution) = if let Some(k) = arguments.k {
-        let solution = solve(&Limited::new(market.covariance.clone(), market.mean.clone(), target, k)?)?;
+        let solution = limited(k).safest(&Solver::new(), Some(target))?;
         (format!("{n} assets, required return {target:.6}, at most {k} positions"), solution)
     } else {
         let rho = arguments.rho.unwrap_or(market.price);
@@ -72,26 +62,13 @@ fn run(arguments: &Arguments) -> Result<String, Failure> {
         return Ok(report);
     }
     let k = arguments.k.unwrap_or(solution.support().len());
-    let sparse = frontier(&market, k)?;
+    let sparse = limited(k).frontier(&Solver::new)?;
     report += &format!("\n\nEfficient frontier with at most {k} assets\n{:>12} {:>12}", "return", "deviation");
     sparse.iter().step_by(3).for_each(|(deviation, mean)| report += &format!("\n{mean:>12.6} {deviation:>12.6}"));
     if let Some(file) = &arguments.plot {
-        let series = [(format!("at most {k} assets"), sparse), ("any number".into(), frontier(&market, n)?)];
+        let series =
+            [(format!("at most {k} assets"), sparse), ("any number".into(), limited(n).frontier(&Solver::new)?)];
         Plot::lines("Efficient frontier", "standard deviation", "expected return", series).save(file)?;
     }
     Ok(report)
-}
-
-/// `(deviation, return)` for required returns from that of the safest portfolio up to the best asset's.
-fn frontier(market: &Market, k: usize) -> Result<Vec<(f64, f64)>, Failure> {
-    const STEPS: usize = 24;
-    let mut problem = Limited::new(market.covariance.clone(), market.mean.clone(), market.mean.min(), k)?;
-    let mut solution = solve(&problem)?;
-    let (lowest, highest, mut points) = (market.mean.dot(&solution.x), market.mean.max(), Vec::new());
-    for step in 0..=STEPS {
-        problem.set_target(highest - (highest - lowest) * (STEPS - step) as f64 / STEPS as f64)?;
-        solution = Solver::new().start(&solution).solve(&problem)?;
-        points.push(((2.0 * solution.objective).sqrt(), market.mean.dot(&solution.x)));
-    }
-    Ok(points)
 }

@@ -1,0 +1,5 @@
+//! The command `spo`.
+
+fn main() -> std::process::ExitCode {
+    spo_cli::main()
+}
