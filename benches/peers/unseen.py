@@ -2,10 +2,10 @@
 
 The scoreboard supplies the generators, the public data, the peers and the check of each answer. From the project's root:
 
-    SCOREBOARD_MAIN=benches/peers/unseen.py ../shared/scoreboard/score report [PREFIX ...]
+    PYTHONPATH=../shared/scoreboard SCOREBOARD_MAIN=benches/peers/unseen.py ../shared/scoreboard/score report
 
 A draw has other seeds, a sample of each table's rows, and other prices and limits. There are two halves with the same
-kinds of case. Tune on `tune`, and run `report` only to give figures.
+kinds of case. Tune on `tune`, and run `report` only to give figures. Further arguments pick cases by prefix.
 """
 
 import argparse
