@@ -151,7 +151,7 @@ impl Plot {
         write_whole(file, self.to_svg()?)
     }
 
-    /// Refuses a name such as `x.png`, which promises another format. [`save`](Self::save) does so too, but only after the work.
+    /// Refuses a name such as `x.png`, which promises another format. Call it before long work.
     pub fn check_name(file: impl AsRef<std::path::Path>) -> Result<()> {
         let extension = file.as_ref().extension().unwrap_or_default().to_string_lossy().to_lowercase();
         if OTHER_FORMATS.contains(&&extension[..]) {

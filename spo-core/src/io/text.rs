@@ -111,7 +111,7 @@ impl<'s> Text<'s> {
             tidy(&decoded[..ready], &mut text);
             decoded.drain(..ready);
             let broken = is_broken.then(|| text[old..].find('\u{fffd}')).flatten();
-            if let Some(offset) = memchr::memchr(0, text[old..].as_bytes()).or(broken) {
+            if let Some(offset) = memchr::memchr(0, &text.as_bytes()[old..]).or(broken) {
                 let before = &text[..old + offset];
                 let column = before.chars().rev().take_while(|&c| c != '\n').count() + 1;
                 let cause = format!("this is not {} text; save the file as UTF-8", self.encoding.name());
@@ -120,7 +120,7 @@ impl<'s> Text<'s> {
             if is_last && !text.is_empty() && !text.ends_with('\n') {
                 text.push('\n');
             }
-            let whole = memchr::memrchr(b'\n', text[old..].as_bytes()).map(|end| old + end + 1);
+            let whole = memchr::memrchr(b'\n', &text.as_bytes()[old..]).map(|end| old + end + 1);
             if let Some(end) = whole.or(is_last.then_some(text.len())) {
                 let ControlFlow::Continue(used) = visit(&text[..end], is_last)? else { return Ok(()) };
                 lines += count_lines(&text[..used]);

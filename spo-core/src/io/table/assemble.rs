@@ -118,7 +118,7 @@ impl Coding {
         if !column.is_text() || *role == Role::Label {
             return Ok(Self::default());
         }
-        if column.tally.is_overfull {
+        if column.tally.is_overfull() {
             return Err(source.error(None, index + 1, format!("`{name}` has too many different values for a factor")));
         }
         let levels =

@@ -68,6 +68,9 @@ pub(super) enum Form {
 const POWERS_OF_TEN: [f64; 20] =
     [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15, 1e16, 1e17, 1e18, 1e19];
 
+/// A longer cell with a point has, as a rule, more digits than a float holds exactly, so they are not gathered first.
+const LONGEST_EXACT: usize = 16;
+
 /// A finite number as programs write it. Nearly all cells of a large file are read here.
 #[inline]
 pub(super) fn plain_number(cell: &[u8], mark: u8) -> Option<(f64, Form)> {
@@ -79,6 +82,9 @@ pub(super) fn plain_number(cell: &[u8], mark: u8) -> Option<(f64, Form)> {
         at
     };
     let middle = run_from(sign);
+    if cell.len() > LONGEST_EXACT && middle > sign && mark == b'.' && cell.get(middle) == Some(&mark) {
+        return parse(cell).map(|value| (value, Form::Decimal));
+    }
     let end = if cell.get(middle) == Some(&mark) { run_from(middle + 1) } else { middle };
     let (before, after) = (middle - sign, (end - middle).saturating_sub(1));
     let form = match (before, after) {
@@ -106,7 +112,12 @@ fn long_number(cell: &[u8], fraction: std::ops::Range<usize>) -> Option<f64> {
     if !fraction.is_empty() {
         copy[fraction.start] = b'.';
     }
-    std::str::from_utf8(copy).ok()?.parse().ok().filter(|value: &f64| value.is_finite())
+    parse(copy)
+}
+
+#[inline]
+fn parse(cell: &[u8]) -> Option<f64> {
+    fast_float2::parse(cell).ok().filter(|value: &f64| value.is_finite())
 }
 
 /// The unit of text such as `20 kg` or `1.5m`.

@@ -159,7 +159,7 @@ impl<'g> Column<'g> {
             Some("it has one value, and is otherwise empty")
         } else {
             let is_diverse = levels == self.texts && levels > 5 || levels > 50 && 2 * levels > self.texts;
-            (is_diverse && !is_given || self.tally.is_overfull)
+            (is_diverse && !is_given || self.tally.is_overfull())
                 .then_some("its text is different in most rows, like a name or a date")
         }
     }

@@ -14,7 +14,7 @@ use rustc_hash::FxHashMap;
 use std::ops::ControlFlow;
 use std::rc::Rc;
 
-/// A feature with more values than this is no factor: its indicators would not fit the memory limit. The others are not kept.
+/// A feature with more values than this is no factor: its indicators would not fit the memory limit.
 const MOST_WORDS: usize = 1 << 14;
 /// Rows are gathered and then written a column at a time, so that each write fills a line of cache.
 const TILE_ROWS: usize = 8;
@@ -37,12 +37,16 @@ pub(super) struct Tally {
     /// The line and the text of the first cell such as `1.234`, and of the first such as `1,234`.
     pub doubtful: [Option<(usize, Box<str>)>; 2],
     pub has_whole: bool,
-    /// Whether it has more than [`MOST_WORDS`].
-    pub is_overfull: bool,
+    /// The words that stand for all text past [`MOST_WORDS`], and for all such numbers.
+    stand_ins: [Option<u32>; 2],
 }
 
 impl Tally {
-    /// The word that a value stands for, unless it is a number. The words past the most all stand as the last.
+    pub fn is_overfull(&self) -> bool {
+        self.stand_ins != [None; 2]
+    }
+
+    /// The word that a value stands for, unless it is a number.
     #[inline]
     pub fn word(&self, value: f64) -> Option<&Word> {
         value.is_nan().then(|| &self.words[code(value)])
@@ -81,8 +85,10 @@ impl Tally {
         }
         let code = known.unwrap_or_else(|| {
             if self.words.len() >= MOST_WORDS && slot.role != Role::Label && (cell == Cell::Text || cell.is_number()) {
-                self.is_overfull = true;
-                return self.words.iter().rposition(|word| word.cell == cell).unwrap_or(MOST_WORDS - 1) as u32;
+                match &mut self.stand_ins[usize::from(cell.is_number())] {
+                    Some(code) => return *code,
+                    vacant => *vacant = Some(self.words.len() as u32),
+                }
             }
             let text: Rc<str> = text.into();
             self.known.insert(Rc::clone(&text), self.words.len() as u32);

@@ -91,6 +91,23 @@ enum Stop {
     Unclosed,
 }
 
+/// The position of the first of `stops` from `at` on. There must be one. Cells are too short for a vector search to pay, so
+/// this looks at the eight bytes of a word together.
+#[inline(always)]
+fn next_of(bytes: &[u8], mut at: usize, stops: [u8; 3]) -> usize {
+    const ONES: u64 = u64::from_le_bytes([1; 8]);
+    while let Some(word) = bytes[at..].first_chunk().copied().map(u64::from_le_bytes) {
+        // The lowest high bit that this sets is that of the first byte that is zero.
+        let zeros = |word: u64| word.wrapping_sub(ONES) & !word & ONES << 7;
+        let found = stops.iter().fold(0, |found, &stop| found | zeros(word ^ (ONES * u64::from(stop))));
+        if found != 0 {
+            return at + found.trailing_zeros() as usize / 8;
+        }
+        at += 8;
+    }
+    at + bytes[at..].iter().take_while(|byte| !stops.contains(byte)).count()
+}
+
 /// Reads records from one block of whole lines after another.
 pub(super) struct Splitter {
     /// A space stands for any run of blanks.
@@ -164,9 +181,7 @@ impl Splitter {
                 }
                 is_multiline |= has_lines;
             }
-            while bytes[at] != delimiter && bytes[at] != other && bytes[at] != b'\n' {
-                at += 1;
-            }
+            at = next_of(bytes, at, [delimiter, other, b'\n']);
             self.spans.push(inner.unwrap_or(Span { start, end: at, is_escaped: false }));
             at += 1;
             if bytes[at - 1] == b'\n' {

@@ -80,7 +80,7 @@ pub(super) fn remove(grid: &mut Grid, is_named: bool) {
     }
 }
 
-/// Of the nonzero numbers of a row: how many are the sums of the data in `span`, how many its means, and how many there are.
+/// Of the nonzero numbers of a row: how many are sums of the data in `span`, how many are means, and all.
 fn agreement(grid: &Grid, row: usize, span: Range<usize>, is_data: &[bool], tolerance: f64) -> Option<[usize; 3]> {
     is_data[span.clone()].iter().filter(|&&is_data| is_data).nth(1)?;
     let mut counts = [0; 3];
