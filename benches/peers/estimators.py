@@ -72,12 +72,18 @@ def cases(seed: int, prefixes: tuple[str, ...]) -> Iterator[tuple[str, str, int 
             if rng := wanted(name := f"given/{loss}/{rows}x{columns}"):
                 data = generate(loss, rows, columns, effects, correlation, rng)
                 yield name, loss, effects, data, data
-            if loss in ("squares", "logistic") and columns <= 1000 and (rng := wanted(name := f"cv/{loss}/{rows}x{columns}")):
+            if (
+                loss in ("squares", "logistic")
+                and columns <= 1000
+                and (rng := wanted(name := f"cv/{loss}/{rows}x{columns}"))
+            ):
                 x, y = generate(loss, rows + 10_000, columns, effects, correlation, rng)
                 yield name, loss, None, (x[:rows], y[:rows]), (x[rows:], y[rows:])
     for file, loss, target, size in TABLES if "SPO_DATA" in os.environ else []:
         if rng := wanted(name := f"given/{loss}/{Path(file).stem}"):
-            table = pd.read_csv(Path(os.environ["SPO_DATA"], "tables", file), header=0 if isinstance(target, str) else None)
+            table = pd.read_csv(
+                Path(os.environ["SPO_DATA"], "tables", file), header=0 if isinstance(target, str) else None
+            )
             table = table.sample(frac=0.8, random_state=rng)
             y = table.pop(target).to_numpy()
             data = table.to_numpy(float), y if loss == "squares" else np.unique(y, return_inverse=True)[1]

@@ -2,7 +2,8 @@
 
 With `spo` on the path, and NumPy and pandas installed: python benches/peers/reading.py
 
-The memory is the peak of the whole command, with its fit of no columns, over that of the table as `float64`.
+The command is stopped after reading, by a quantile that no fit takes. Its peak memory is held against that of the table
+as `float64`. It needs GNU `time`.
 """
 
 import os
@@ -36,8 +37,10 @@ def tables() -> Iterator[tuple[str, Any, dict[str, str]]]:
 
 def read_by_spo(path: Path) -> tuple[float, float]:
     """Seconds, and peak bytes. `time` starts the command, since a child of this process would inherit its peak."""
-    flags = "--target c0 --k 0 --folds 0 --runners-up 0 --timings".split()
-    done = subprocess.run(["time", "-f", "%M kB", "spo", "select", path, *flags], capture_output=True, text=True, check=True)
+    flags = ["--target", "c0", "--quantile", "2", "--timings"]
+    done = subprocess.run(
+        ["time", "-f", "%M kB", "spo", "select", path, *flags], capture_output=True, text=True, check=False
+    )
     return float(re.findall(r"read in (\S+) s", done.stderr)[0]), 1024 * float(re.findall(r"(\d+) kB", done.stderr)[0])
 
 

@@ -60,7 +60,9 @@ def test_the_ridge_is_on_the_standard_scale_and_the_data_stays():
     scaled = np.asfortranarray(X * 10.0 ** np.arange(8) + 5)
     kept = scaled.copy()
     theirs = make_pipeline(StandardScaler(), Ridge(alpha=30)).fit(X[:, [1, 4]], Y)
-    assert BestSubsetRegressor(2, alpha=30).fit(scaled, Y).predict(scaled) == pytest.approx(theirs.predict(X[:, [1, 4]]))
+    assert BestSubsetRegressor(2, alpha=30).fit(scaled, Y).predict(scaled) == pytest.approx(
+        theirs.predict(X[:, [1, 4]])
+    )
     assert (scaled == kept).all()
 
 
@@ -80,7 +82,9 @@ def test_cross_validation_on_any_splitter(cv):
     fit = BestSubsetRegressor(cv=cv).fit(X, Y, groups=groups)
     assert (fit.k_, list(fit.cv_results_["k"])) == (2, list(range(9)))
     if not isinstance(cv, int):
-        theirs = cross_val_score(LinearRegression(), X[:, [1, 4]], Y, groups=groups, cv=cv, scoring="neg_mean_squared_error")
+        theirs = cross_val_score(
+            LinearRegression(), X[:, [1, 4]], Y, groups=groups, cv=cv, scoring="neg_mean_squared_error"
+        )
         assert fit.cv_results_["mean_loss"][2] == pytest.approx(-theirs.mean())
 
 

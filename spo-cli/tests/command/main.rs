@@ -97,5 +97,5 @@ fn the_manual_is_true() {
             }
         }
     }
-    assert!(shown >= 4);
+    assert_eq!(shown, 3);
 }

@@ -9,6 +9,8 @@ use std::collections::HashSet;
 const FIRST_LARGEST: usize = 20;
 /// Beyond this, a path in every fold takes so long that the user should ask for it.
 const LAST_LARGEST: usize = 320;
+/// A size is large if it is above this share of the largest that was tried.
+const LARGE_SHARE: f64 = 0.8;
 
 /// Which size cross-validation picks.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -103,8 +105,8 @@ impl Subset {
                 loss,
             )?;
             let least = smallest + validation.minimum().setting as usize;
-            // The loss is flat and noisy past the true size, so it is still falling only if the simplest good size is large too.
-            let is_falling = 10 * (validation.one_standard_error().setting as usize) > 8 * limit;
+            // Past the true size the loss is flat and noisy. It is still falling only if the simplest good size is large.
+            let is_falling = validation.one_standard_error().setting > LARGE_SHARE * limit as f64;
             if !is_falling || largest == most.min(all) || validation.was_interrupted {
                 return Ok(Choice {
                     is_at_edge: least == largest && largest < all && !validation.was_interrupted,

@@ -62,7 +62,7 @@ impl Loss {
                     false => format!("logsumexp({})", score("..")),
                 };
                 // Adding one number to every class's weight changes nothing. The last terms choose the weights that sum to
-                // zero, and curve that direction about as much as the others, so that a group is priced well by its members.
+                // zero, and curve that direction about as much as the others, so that members price their group well.
                 let (weight, mass) = if is_weighted { ("weight[i] * ", "sum(weight)") } else { ("", "m") };
                 let level =
                     format!("sumsq(sum(w[j, ..]) for j in 0..n){}", if has_intercept { " + sum(b)^2" } else { "" });

@@ -23,7 +23,7 @@ def floats(name: str, value: Any) -> Floats:
                 raise TypeError("it has dates or complex numbers")
             value = value.to_numpy(dtype=np.float64, na_value=np.nan)
         elif np.ma.isMaskedArray(value) and value.dtype.kind in "biuf":
-            value = value.astype(np.float64).filled(np.nan)
+            value = np.ma.filled(value.astype(np.float64), np.nan)
         array = np.asarray(value)
         if array.dtype.kind not in "biufO":
             raise TypeError(f"its entries are of type {array.dtype}")

@@ -95,7 +95,7 @@ class _BestSubset(BaseEstimator):
         least = 2 if self.k is None else 1
         return validate_data(self, X, y, accept_sparse="csc", dtype=np.float64, ensure_min_samples=least, **options)
 
-    def _position(self, column: int | str) -> int:
+    def _position(self, column: Any) -> int:
         if not isinstance(column, str):
             return whole("force", column, most=self.n_features_in_ - 1)
         names = list(getattr(self, "feature_names_in_", []))
@@ -104,7 +104,8 @@ class _BestSubset(BaseEstimator):
         return names.index(column)
 
     def _forced(self) -> list[int]:
-        force = [] if self.force is None else [self.force] if np.isscalar(self.force) else list(self.force)
+        given: Any = [] if self.force is None else self.force
+        force = [given] if isinstance(given, str | Integral) else list(given)
         if len(force) == self.n_features_in_ and all(isinstance(entry, bool | np.bool_) for entry in force):
             return [column for column, is_forced in enumerate(force) if is_forced]
         return [self._position(column) for column in force]
@@ -155,7 +156,7 @@ class _BestSubset(BaseEstimator):
             "weights": weights,
             "ridge": size("alpha", self.alpha),
             "has_intercept": bool(self.fit_intercept),
-            "groups": group_of and list(members.values()),
+            "groups": list(members.values()) if members else None,
             "forced": [group_of[column] for column in forced] if group_of else forced,
             "k": None if self.k is None else whole("k", self.k),
             "max_k": None if self.max_k is None else whole("max_k", self.max_k),
@@ -175,13 +176,16 @@ class _BestSubset(BaseEstimator):
         return coefficients, np.array(found["intercept"])
 
     def _report(self, found: dict[str, Any]) -> None:
-        vars(self).pop("cv_results_", None)
+        self.__dict__.pop("cv_results_", None)
         if found["validation"]:
             smallest, mean, error = found["validation"]
             sizes = smallest + np.arange(len(mean))
             self.cv_results_ = {"k": sizes, "mean_loss": np.array(mean), "standard_error": np.array(error)}
         for applies, message in (
-            (found["diverges"], "the coefficients diverge, as they do for separable classes; `alpha` keeps them finite"),
+            (
+                found["diverges"],
+                "the coefficients diverge, as they do for separable classes; `alpha` keeps them finite",
+            ),
             (found["is_at_edge"], "the best size is the largest one tried, so a larger `max_k` may be better"),
             (found["status"] == "TimeLimit", "the time limit passed, and this is the best fit so far"),
         ):
@@ -233,7 +237,9 @@ class BestSubsetRegressor(RegressorMixin, _BestSubset):
         tags.target_tags.positive_only = self.loss == "poisson"
         return tags
 
-    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None, groups: Any = None) -> BestSubsetRegressor:
+    def fit(
+        self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None, groups: Any = None
+    ) -> BestSubsetRegressor:
         """Chooses the columns and fits them. `groups` labels the rows that cross-validation keeps together."""
         X, y = self._read(X, y, y_numeric=True)
         loss = {"loss": one_of("loss", self.loss, "squares", "poisson", "quantile"), "classes": 0, "response": y}
@@ -279,7 +285,9 @@ class BestSubsetClassifier(ClassifierMixin, _BestSubset):
         self.cv, self.max_k, self.rule, self.method, self.effort = cv, max_k, rule, method, effort
         self.time_limit, self.random_state, self.n_jobs = time_limit, random_state, n_jobs
 
-    def fit(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None, groups: Any = None) -> BestSubsetClassifier:
+    def fit(
+        self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None, groups: Any = None
+    ) -> BestSubsetClassifier:
         """Chooses the columns and fits them. `groups` labels the rows that cross-validation keeps together."""
         X, y = self._read(X, y)
         check_classification_targets(y)

@@ -43,8 +43,10 @@ class Solution:
 
     @classmethod
     def _from_native(cls, found: dict[str, Any]) -> "Solution":
-        shaped = {key: _shaped(found[key]) for key in ("variables", "multipliers")}
-        return cls(**found | shaped | {"nonzeros": dict(found["nonzeros"])})
+        found.update(
+            {key: _shaped(found[key]) for key in ("variables", "multipliers")}, nonzeros=dict(found["nonzeros"])
+        )
+        return cls(**found)
 
     def __getitem__(self, name: str) -> Any:
         if name not in self.variables:
