@@ -151,10 +151,13 @@ fn a_long_table_reads_as_its_numbers_parse() {
         .iter()
         .enumerate()
         .map(|(row, cell)| format!("\"é{row}\r\n€\";{};{}\r\n", cell.replace('.', ","), ["ß", "a"][row % 2]));
-    let data = read(&["name;y;g\r\n".into()].into_iter().chain(rows).collect::<String>()).unwrap();
-    assert!(data.response.iter().copied().eq(cells.iter().map(|cell| cell.parse::<f64>().unwrap())));
-    assert_eq!(
-        (dense(&data.features), data.line(39_999)),
-        (DMatrix::from_fn(40_000, 1, |row, _| f64::from(row % 2 == 0)), 80_000)
-    );
+    let text: String = ["name;y;g\r\n".into()].into_iter().chain(rows).collect();
+    for text in [text.replace('\r', "").trim_end().into(), text] {
+        let data = read(&text).unwrap();
+        assert!(data.response.iter().copied().eq(cells.iter().map(|cell| cell.parse::<f64>().unwrap())));
+        assert_eq!(
+            (dense(&data.features), data.line(39_999)),
+            (DMatrix::from_fn(40_000, 1, |row, _| f64::from(row % 2 == 0)), 80_000)
+        );
+    }
 }

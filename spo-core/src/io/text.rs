@@ -38,6 +38,8 @@ pub(super) struct Text<'s> {
     encoding: &'static Encoding,
     /// Where it starts, after any byte-order mark.
     start: u64,
+    /// The number of lines that are not empty, if the check of the encoding could count them on its way.
+    pub plain_lines: Option<usize>,
     /// What to tell the user if the encoding had to be assumed.
     pub note: Option<String>,
 }
@@ -56,7 +58,7 @@ impl<'s> Text<'s> {
                 .map(|bytes| (bytes.len() as u64, bytes))
                 .map(|(n, b)| (Box::new(Cursor::new(b)) as _, n))?,
         };
-        let mut text = Self { source, input, size, encoding: UTF_8, start: 0, note: None };
+        let mut text = Self { source, input, size, encoding: UTF_8, start: 0, plain_lines: None, note: None };
         let mut head = Vec::new();
         text.read(&mut head)?;
         if [&b"PK\x03\x04"[..], b"\x1f\x8b", b"\xd0\xcf\x11\xe0"].iter().any(|magic| head.starts_with(magic)) {
@@ -85,10 +87,16 @@ impl<'s> Text<'s> {
 
     /// Reads on to the end, from the first bytes.
     fn is_utf8(&mut self, mut bytes: Vec<u8>) -> Result<bool> {
+        let (mut lines, mut is_open) = (Some(0), false);
         loop {
+            // A line may end first thing in a block. Carriage returns are left to `blocks`.
+            let ended = filled_lines(&bytes) + usize::from(is_open && bytes.first() == Some(&b'\n'));
+            lines = lines.filter(|_| memchr::memchr(b'\r', &bytes).is_none()).map(|lines| lines + ended);
+            is_open = bytes.last().is_some_and(|&last| last != b'\n');
             bytes.drain(..Encoding::utf8_valid_up_to(&bytes));
             // A character of up to four bytes may be cut in two.
             if bytes.len() >= 4 || !self.read(&mut bytes)? {
+                self.plain_lines = lines.filter(|_| bytes.is_empty()).map(|lines| lines + usize::from(is_open));
                 return Ok(bytes.is_empty());
             }
         }
@@ -136,6 +144,11 @@ impl<'s> Text<'s> {
 
 pub(super) fn count_lines(text: &str) -> usize {
     memchr::memchr_iter(b'\n', text.as_bytes()).count()
+}
+
+/// How many line ends have something before them.
+pub(super) fn filled_lines(bytes: &[u8]) -> usize {
+    memchr::memchr_iter(b'\n', bytes).filter(|&end| end > 0 && bytes[end - 1] != b'\n').count()
 }
 
 /// Appends text with `\n` for each line end. Files that were joined keep their marks, and DOS ends a file with ^Z.

@@ -8,7 +8,7 @@ use super::records::{Record, Splitter};
 use super::roles::{Reading, Role, Slot};
 use super::totals;
 use crate::error::{Error, Result};
-use crate::io::text::Text;
+use crate::io::text::{Text, filled_lines};
 use crate::io::{Lines, Source, quoted};
 use rustc_hash::FxHashMap;
 use std::ops::ControlFlow;
@@ -166,10 +166,12 @@ impl Grid {
 
 /// The lines that are not empty. No table has more rows.
 pub(super) fn count_rows(text: &mut Text<'_>) -> Result<usize> {
+    if let Some(count) = text.plain_lines {
+        return Ok(count);
+    }
     let mut count = 0;
     text.blocks(|block, _| {
-        let bytes = block.as_bytes();
-        count += memchr::memchr_iter(b'\n', bytes).filter(|&end| end > 0 && bytes[end - 1] != b'\n').count();
+        count += filled_lines(block.as_bytes());
         Ok(ControlFlow::Continue(block.len()))
     })?;
     Ok(count)

@@ -96,6 +96,10 @@ enum Stop {
 #[inline(always)]
 fn next_of(bytes: &[u8], mut at: usize, stops: [u8; 3]) -> usize {
     const ONES: u64 = u64::from_le_bytes([1; 8]);
+    // Where cells are single digits, a branch that is predicted beats waiting for the word.
+    if bytes[at].is_ascii_digit() && bytes[at + 1] == stops[0] && bytes[at] != stops[0] {
+        return at + 1;
+    }
     while let Some(word) = bytes[at..].first_chunk().copied().map(u64::from_le_bytes) {
         // The lowest high bit that this sets is that of the first byte that is zero.
         let zeros = |word: u64| word.wrapping_sub(ONES) & !word & ONES << 7;
