@@ -150,6 +150,8 @@ def test_an_observer_or_a_time_limit_stops_the_solve():
 @pytest.mark.skipif(os.name != "posix", reason="sends a signal")
 def test_ctrl_c_stops_the_solve():
     """The timer's thread runs only if the solve has let go of the interpreter's lock."""
+    # A process that was started in the background ignores the signal.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
     with pytest.raises(KeyboardInterrupt):
         FIT.solve(HARD, method="branch_and_bound", time_limit=600)
