@@ -92,7 +92,7 @@ impl Portfolio {
                 }
                 outcome => outcome?,
             };
-            if matches!(last.status, Status::Cancelled | Status::TimeLimit) {
+            if crate::is_cut_short(&last) {
                 break;
             }
             points.push(self.figures(&last.x));

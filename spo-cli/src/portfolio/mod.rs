@@ -12,7 +12,7 @@ use spo_core::__private::{Table, number};
 use spo_core::nalgebra::DVector;
 use spo_core::plot::Plot;
 use spo_core::{Method, Solution, Solver, Status};
-use spo_models::portfolio::Portfolio;
+use spo_models::{is_cut_short, portfolio::Portfolio};
 use std::path::PathBuf;
 
 #[derive(Args)]
@@ -119,10 +119,6 @@ pub fn run(arguments: &Arguments) -> Outcome<String> {
     }
     let report = Report { market: &market, portfolio: &portfolio, solution: &solution, held: held.as_ref() };
     Ok(if arguments.json { report.json(&frontier) } else { report.text() })
-}
-
-fn is_cut_short(solution: &Solution) -> bool {
-    matches!(solution.status, Status::Cancelled | Status::TimeLimit)
 }
 
 struct Report<'r> {

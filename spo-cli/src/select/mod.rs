@@ -8,7 +8,7 @@ use crate::fit::{FORMAT, LossName, SavedColumn, SavedFit};
 use crate::options::{Reading, Solving};
 use crate::output::{Outcome, check_outputs, in_file, tell};
 use clap::{Parser, ValueEnum};
-use spo_core::{Method, Solver, Status};
+use spo_core::{Method, Solver};
 use spo_models::subset::{self, Choice, Fit, Sizes, Subset};
 use std::path::PathBuf;
 use std::time::Instant;
@@ -103,7 +103,7 @@ struct Selection {
 }
 
 fn is_cut_short(fit: &Fit) -> bool {
-    matches!(fit.solution.status, Status::Cancelled | Status::TimeLimit)
+    spo_models::is_cut_short(&fit.solution)
 }
 
 fn validate(
