@@ -12,6 +12,7 @@
 //! ```
 
 use crate::error::{Error, Result};
+use crate::numeric::sort_on;
 use crate::output::{refusal, write_whole};
 use crate::select::{Knob, Path, Validation};
 use crate::table::{number, plain};
@@ -85,7 +86,7 @@ impl Plot {
             variables.extend((place == variables.len()).then(|| (name, BTreeMap::new())));
             variables[place].1.insert(k, value);
         }
-        variables.sort_by_key(|variable| std::cmp::Reverse(variable.1.len()));
+        sort_on(&mut variables, |variable| std::cmp::Reverse(variable.1.len()));
         let line = |(name, values): (String, BTreeMap<usize, f64>)| {
             (name, along(path, |k| values.get(&k).copied().unwrap_or(0.0)))
         };
@@ -99,7 +100,7 @@ impl Plot {
     pub fn loss(path: &Path) -> Self {
         let mut points: Vec<(f64, f64)> =
             path.points.iter().map(|p| (p.solution.size() as f64, p.solution.smooth_objective())).collect();
-        points.sort_by(|a, b| a.0.total_cmp(&b.0));
+        sort_on(&mut points, |point| point.0);
         Self::lines("Loss against size", "nonzeros", "loss", [("loss".into(), points)])
     }
 
@@ -182,7 +183,7 @@ fn along(path: &Path, value: impl Fn(usize) -> f64) -> Vec<(f64, f64)> {
     let scale = if is_logarithmic(path) { f64::log10 } else { std::convert::identity };
     let mut points: Vec<(f64, f64)> =
         path.points.iter().enumerate().map(|(k, point)| (scale(point.setting), value(k))).collect();
-    points.sort_by(|a, b| a.0.total_cmp(&b.0));
+    sort_on(&mut points, |point| point.0);
     points
 }
 
@@ -231,7 +232,7 @@ impl Panel {
         let colour = |k: usize| COLOURS.get(k).map_or(RGBColor(195, 195, 195), |&(r, g, b)| RGBColor(r, g, b));
         // Grey lines go underneath, and a lone point, which marks a choice, on top.
         let mut order: Vec<usize> = (0..self.series.len()).collect();
-        order.sort_by_key(|&k| k < COLOURS.len());
+        sort_on(&mut order, |&k| k < COLOURS.len());
         for k in order {
             let points = finite(&self.series[k].1);
             let radius = if points.len() == 1 { 9 - 2 * k.min(2) as i32 } else { 3 };

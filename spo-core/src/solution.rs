@@ -1,6 +1,7 @@
 //! An answer, and reading it by name.
 
 use crate::error::{Error, Result};
+use crate::numeric::sort_on;
 use crate::problem::structure::Layout;
 use crate::table::{Table, number};
 use nalgebra::{DMatrix, DVector};
@@ -242,7 +243,7 @@ impl Solution {
         let labels = Arc::make_mut(&mut self.details.labels);
         labels.retain(|label| !range.contains(&label.0));
         labels.extend(range.zip(names.iter().map(|name| name.as_ref().to_string())));
-        labels.sort_by_key(|label| label.0);
+        sort_on(labels, |label| label.0);
         Ok(())
     }
 

@@ -7,6 +7,7 @@ use super::block::{Affine, Block, Origin, Pull, Rows, Scratch};
 use super::builder::{Source, Strip};
 use crate::numeric::dense::Panel;
 use crate::numeric::matrix::{Matrix, View};
+use crate::numeric::sort_on;
 use crate::numeric::sparse::{Scatter, SparseColumns};
 use nalgebra::DMatrix;
 use rustc_hash::FxHashMap;
@@ -45,7 +46,7 @@ impl Products {
         let is_large = 32 * self.lines.len() >= height || self.lines.len() * self.key.strip.len as usize >= 4 * height;
         let distinct = |field: fn(&Line) -> u32| {
             self.lines.is_sorted_by(|a, b| field(a) < field(b)) || {
-                let mut seen: Vec<u32> = self.lines.iter().map(field).collect();
+                let mut seen: Vec<usize> = self.lines.iter().map(|line| field(line) as usize).collect();
                 seen.sort_unstable();
                 seen.is_sorted_by(|a, b| a < b)
             }
@@ -88,7 +89,7 @@ impl Products {
         if 4 * self.lines.len() >= self.matrix.nrows() && self.lines.iter().all(|line| line.1 == row) {
             return self.collapse(row, out);
         }
-        self.lines.sort_by_key(|line| line.0);
+        sort_on(&mut self.lines, |line| line.0);
         for k in 0..self.key.strip.len as usize {
             let j = self.key.strip.start as usize + k;
             column.reset(height);

@@ -3,6 +3,7 @@
 use super::text::{content_lines, read_text};
 use super::{Dataset, Lines, Source, finite, quoted, sparse_matrix, two_values};
 use crate::error::Result;
+use crate::numeric::sort_on;
 use std::path::{Path, PathBuf};
 
 /// What a column costs even if it is empty: its offsets, its name, and a variable.
@@ -69,7 +70,7 @@ impl Libsvm {
                 source.require(BYTES_PER_COLUMN * index as f64, line, field, || format!("the index {index}"))?;
                 entries.push((rows, index, value));
             }
-            entries[start..].sort_by_key(|entry| entry.1);
+            sort_on(&mut entries[start..], |entry| entry.1);
             if let Some(pair) = entries[start..].windows(2).find(|pair| pair[0].1 == pair[1].1) {
                 return Err(source.error(line, None, format!("the index {} appears twice", pair[0].1)));
             }

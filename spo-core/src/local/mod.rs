@@ -14,6 +14,7 @@ pub(crate) use quadratic::{Hessian, Subproblem, drop_cost};
 pub(crate) use relaxed::{Envelope, Relaxation};
 pub(crate) use restricted::{Exit, Request, Restricted};
 
+use crate::numeric::sort_on;
 use nalgebra::DVector;
 use rustc_hash::FxHashMap;
 
@@ -79,7 +80,7 @@ impl Point {
 
     pub fn sort(&mut self) {
         let mut entries: Vec<(usize, f64)> = self.entries().collect();
-        entries.sort_unstable_by_key(|entry| entry.0);
+        sort_on(&mut entries, |entry| entry.0);
         (self.variables, self.values) = entries.into_iter().unzip();
     }
 

@@ -1,6 +1,6 @@
 //! Sparse vectors and matrices that are refilled in place.
 
-use super::refill;
+use super::{refill, sort_on};
 
 /// A sparse matrix written column by column, into which an [`Evaluator`](crate::Evaluator) puts a Jacobian.
 #[derive(Debug, Clone, Default)]
@@ -98,9 +98,7 @@ impl SparseColumns {
         let mut start = 0;
         for &end in &self.ends {
             let column = &mut self.entries[std::mem::replace(&mut start, end)..end];
-            if !column.is_sorted_by_key(|entry| entry.0) {
-                column.sort_by_key(|entry| entry.0);
-            }
+            sort_on(column, |entry| entry.0);
             for same in column.chunk_by(|a, b| a.0 == b.0) {
                 rows.push(same[0].0);
                 values.push(same.iter().map(|entry| entry.1).sum());

@@ -1,6 +1,7 @@
 //! A model's affine part while it is being reduced.
 
 use crate::local::Context;
+use crate::numeric::sort_on;
 use crate::numeric::sparse::SparseColumns;
 use crate::problem::Evaluator;
 
@@ -89,7 +90,7 @@ impl Draft {
             sources: (0..n).map(|j| Some((j, 1.0))).collect(),
             base: Vec::new(),
         };
-        draft.columns.iter_mut().for_each(|column| column.sort_by_key(|entry| entry.0));
+        draft.columns.iter_mut().for_each(|column| sort_on(column, |entry| entry.0));
         helpers.iter().for_each(|&j| draft.is_helper[j] = true);
         linear.iter().zip(&slopes).for_each(|(&j, &slope)| (draft.costs[j], draft.sources[j]) = (slope, None));
         slopes.iter().all(|slope| slope.is_finite()).then_some(draft)

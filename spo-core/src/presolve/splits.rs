@@ -4,6 +4,7 @@
 
 use super::draft::{Draft, Entries};
 use crate::local::Context;
+use crate::numeric::sort_on;
 use crate::numeric::sparse::{Scatter, SparseColumns};
 
 /// A row that says helper ≥ rate · x.
@@ -66,7 +67,7 @@ pub(super) fn split(draft: &mut Draft, context: &Context<'_>) -> Vec<Split> {
             column.iter().for_each(|&(i, entry)| sum.add(i, sign * entry));
             split.others.iter().for_each(|&(i, entry)| sum.add(i, side.rate.abs() * entry));
             draft.columns[part] = sum.iter().filter(|entry| entry.1 != 0.0).collect();
-            draft.columns[part].sort_by_key(|entry| entry.0);
+            sort_on(&mut draft.columns[part], |entry| entry.0);
             (draft.bounds[part], draft.is_helper[part]) = ([0.0, reach], false);
             draft.costs[part] = sign * cost + side.rate.abs() * split.cost;
             draft.rows[side.row].is_removed = true;

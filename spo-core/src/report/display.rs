@@ -1,6 +1,7 @@
 //! The report as a short table.
 
 use super::{Report, SecondOrder, Verdict};
+use crate::numeric::sort_on;
 use crate::table::{Table, number};
 use std::fmt;
 
@@ -53,7 +54,7 @@ impl fmt::Display for Report {
         write!(f, "objective {}\n{conditions}", number(self.objective))?;
 
         let mut listed: Vec<_> = self.constraints.iter().filter(|c| c.is_active || !c.holds).collect();
-        listed.sort_by_key(|constraint| constraint.holds);
+        sort_on(&mut listed, |constraint| constraint.holds);
         let mut active = Table::new(&["active constraint", "violation", "multiplier"], 1);
         for c in listed.iter().take(MOST_LISTED) {
             active.row([

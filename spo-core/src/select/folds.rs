@@ -2,6 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::memory;
+use crate::numeric::sort_on;
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, HashMap};
 use std::hash::Hash;
@@ -136,7 +137,7 @@ impl CrossValidation {
         let (mut order, folds) = self.shuffled(self.rows, "row")?;
         if let Some(labels) = &self.strata {
             self.require_each(labels.len(), "stratify")?;
-            order.sort_by(|&a, &b| labels[a].total_cmp(&labels[b]));
+            sort_on(&mut order, |&row| labels[row]);
         }
         Ok((0..folds).map(|k| order.iter().skip(k).step_by(folds).copied().collect()).collect())
     }
@@ -147,7 +148,7 @@ impl CrossValidation {
         let mut members = vec![Vec::new(); groups.iter().max().map_or(0, |last| last + 1)];
         groups.iter().enumerate().for_each(|(row, &group)| members[group].push(row));
         let (mut order, count) = self.shuffled(members.len(), "group")?;
-        order.sort_by_key(|&group| Reverse(members[group].len()));
+        sort_on(&mut order, |&group| Reverse(members[group].len()));
         let (mut folds, mut smallest): (_, BinaryHeap<_>) =
             (vec![Vec::new(); count], (0..count).map(|k| Reverse((0, k))).collect());
         for group in order {

@@ -6,6 +6,7 @@ use crate::local::{Context, Point, Restricted};
 use crate::memory;
 use crate::methods::Start;
 use crate::methods::search::Memory;
+use crate::numeric::sort_on;
 use crate::problem::lifting::{Lift, smooth_form};
 use crate::problem::{Evaluator, Problem};
 use crate::progress::Watch;
@@ -230,9 +231,7 @@ pub(super) fn trace(
     let mut tracer = Tracer::new(solver, problem, knob, watch)?;
     // From the densest setting to the sparsest.
     let mut order: Vec<usize> = (0..count).collect();
-    order.sort_by(|&a, &b| {
-        if knob == Knob::Price { settings[a].total_cmp(&settings[b]) } else { settings[b].total_cmp(&settings[a]) }
-    });
+    sort_on(&mut order, |&k| if knob == Knob::Price { settings[k] } else { -settings[k] });
     let mut answers: Vec<Option<Solution>> = vec![None; count];
     let (mut failure, mut last) = (None, None);
     let warm = if solver.effort == Effort::Fast { Start::Nearby } else { Start::Warm };

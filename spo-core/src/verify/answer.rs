@@ -2,6 +2,7 @@
 
 use super::Measured;
 use crate::local::{Context, Point};
+use crate::numeric::sort_on;
 use crate::problem::Evaluator;
 use crate::solution::{Details, Expressions, Solution, Status};
 use std::sync::Arc;
@@ -47,7 +48,7 @@ pub(super) fn present(context: &Context<'_>, point: &Point, measured: &Measured)
         .filter(|&(j, value)| value != 0.0 && context.counts.is_named(j))
         .map(|(j, value)| (structure.helpers.owner(j), value))
         .collect();
-    named.sort_by_key(|entry| entry.0);
+    sort_on(&mut named, |entry| entry.0);
     let (variables, expressions) = named.split_at(named.partition_point(|entry| entry.0 < x.len()));
     let (mut support, mut ties): (Vec<usize>, _) = (variables.iter().map(|entry| entry.0).collect(), 0);
     if context.lift.is_some() {

@@ -8,7 +8,7 @@ use super::second::Bends;
 use crate::numeric::dense::{Lane, Panel, inner_products};
 use crate::numeric::math::scaled;
 use crate::numeric::sparse::Scatter;
-use crate::numeric::{meter, refill};
+use crate::numeric::{meter, refill, sort_on};
 use rustc_hash::FxHashMap;
 
 /// With more sets of rows than this, the columns are too unlike for panels to pay.
@@ -83,7 +83,7 @@ impl Nested {
         let packed = variables.iter().map(|j| self.columns[self.known[j] + input]);
         let mut columns: Vec<_> =
             packed.zip(0..).map(|(column, place)| (column.pattern, column.start, place)).collect();
-        columns.sort_unstable_by_key(|column| (column.0, column.2));
+        sort_on(&mut columns, |column| column.0);
         columns
     }
 

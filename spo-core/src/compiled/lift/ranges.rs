@@ -1,5 +1,7 @@
 //! Unions of closed ranges.
 
+use crate::numeric::sort_on;
+
 /// Disjoint, and in rising order.
 #[derive(Debug, Clone, PartialEq)]
 pub(super) struct Ranges(pub Vec<[f64; 2]>);
@@ -8,7 +10,7 @@ impl Ranges {
     pub fn new(ranges: impl IntoIterator<Item = [f64; 2]>) -> Self {
         let mut ranges: Vec<[f64; 2]> =
             ranges.into_iter().filter(|range| range[0] <= range[1]).map(|range| range.map(|end| end + 0.0)).collect();
-        ranges.sort_by(|a, b| a[0].total_cmp(&b[0]));
+        sort_on(&mut ranges, |range| range[0]);
         ranges.dedup_by(|next, kept| {
             let touches = next[0] <= kept[1];
             kept[1] = if touches { kept[1].max(next[1]) } else { kept[1] };

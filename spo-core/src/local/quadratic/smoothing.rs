@@ -6,7 +6,7 @@
 use super::dense::Operator;
 use super::{Side, Subproblem};
 use crate::local::Context;
-use crate::numeric::assign;
+use crate::numeric::{assign, sort_on};
 
 /// The band holds this many rows for each variable, so that its Hessian is well determined, and at least the number of
 /// corners to this power, at which a kernel estimate of their density balances noise against bias.
@@ -35,7 +35,7 @@ impl Subproblem {
             return false;
         }
         band.truncate(count + 1);
-        band.sort_unstable_by_key(|corner| corner.2);
+        sort_on(&mut band, |corner| corner.2);
         assign(&mut self.band, band.iter().map(|&(_, jump, i)| (i, jump / width.sqrt())));
         self.condensed.condense(&self.hessian, &self.dense_jacobian, &self.band);
 

@@ -3,7 +3,7 @@
 use super::bounder::Bounder;
 use super::tree::Node;
 use crate::local::{Envelope, drop_cost};
-use crate::numeric::assign;
+use crate::numeric::{assign, sort_best};
 use crate::verify::{LowerBound, Tangent};
 
 /// The inverse of an ill-conditioned Hessian is good to five digits, so only this share of a drop's cost is counted.
@@ -140,7 +140,7 @@ impl Bounder<'_> {
             Some((if freedom > 0.0 { TRUSTED_COST * drop_cost(x, freedom) } else { 0.0 }, k))
         };
         assign(&mut ranked, node.point.entries().zip(&self.freedoms).filter_map(cost));
-        ranked.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
+        sort_best(&mut ranked);
         let (mut usage, mut lowest, mut is_prefix) = (self.scope.usage.clone(), LowerBound::EMPTY, true);
         for next in ranked.iter().map(Some).chain([None]) {
             let bound = self.smooth_bound.plus([usage.price, next.map_or(0.0, |next| next.0)]);

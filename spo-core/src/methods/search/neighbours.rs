@@ -4,6 +4,7 @@ use super::Search;
 use super::trials::State;
 use crate::error::{Error, Result};
 use crate::local::Point;
+use crate::numeric::sort_on;
 
 /// How many moves of each kind are confirmed by a restricted solve.
 const CONFIRMED: usize = 60;
@@ -40,7 +41,7 @@ impl Search<'_> {
                 found.push(Neighbour { leaving, entering, objective: trial.score.total() });
             }
         }
-        found.sort_by(|a, b| a.objective.total_cmp(&b.objective));
+        sort_on(&mut found, |neighbour| neighbour.objective);
         let mut kinds = Vec::new();
         found.retain(|neighbour| {
             let kind = (neighbour.leaving.is_empty(), neighbour.entering.is_empty());

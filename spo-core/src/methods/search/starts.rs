@@ -6,6 +6,7 @@ use super::tally::Tally;
 use super::trials::{State, Trials};
 use crate::error::Result;
 use crate::local::{Context, Envelope, Exit, Point, Relaxation, Request, Restricted};
+use crate::numeric::sort_on;
 use crate::numeric::sparse::SparseColumns;
 use crate::presolve::Presolved;
 use crate::problem::Problem;
@@ -160,7 +161,7 @@ fn cut_to_limits(trials: &mut Trials<'_>, point: &mut Point) {
         return;
     }
     let mut entries: Vec<(usize, f64)> = point.entries().filter(|entry| context.is_optional(entry.0)).collect();
-    entries.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
+    sort_on(&mut entries, |entry| -entry.1.abs());
     trials.tally.reset(context.always.iter().copied());
     let mut spare = SPARE;
     for (j, _) in entries {

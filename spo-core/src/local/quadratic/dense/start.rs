@@ -6,7 +6,7 @@ use super::{ActiveSet, Program};
 use crate::local::quadratic::{Outcome, Side};
 use crate::numeric::conjugate::{Normal, subtract};
 use crate::numeric::dense::{axpy, combine, dot};
-use crate::numeric::{assign, refill};
+use crate::numeric::{assign, refill, sort_on};
 use crate::progress::Watch;
 
 /// A constraint that is violated by less than this share of its terms holds.
@@ -26,8 +26,9 @@ impl ActiveSet {
         loose.iter().for_each(|&k| self.sides[k] = Side::Held);
         let mut guessed: Vec<usize> = (n..self.sides.len()).filter(|&k| self.sides[k].is_active()).collect();
         // A hard equality is sure to be active, so it has the first claim to a variable.
-        guessed
-            .sort_by_key(|&k| program.bounds[k][0] < program.bounds[k][1] || program.corner(k) != [f64::INFINITY; 2]);
+        sort_on(&mut guessed, |&k| {
+            program.bounds[k][0] < program.bounds[k][1] || program.corner(k) != [f64::INFINITY; 2]
+        });
         let mut basic = Vec::new();
         for k in guessed {
             match self.activate(program, k, &loose) {

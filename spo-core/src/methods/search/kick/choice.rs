@@ -3,7 +3,7 @@
 use crate::local::{Point, drop_cost};
 use crate::methods::search::moves::{Pool, Tableau, UNPRICED, best_step};
 use crate::methods::search::trials::Trials;
-use crate::numeric::{assign, select_best};
+use crate::numeric::{assign, select_best, sort_best, sort_on};
 use fastrand::Rng;
 
 /// How many of the most promising outside variables a kick chooses from.
@@ -102,7 +102,7 @@ impl Candidates {
         let costs =
             basics.filter_map(|(row, basic)| Some((drop_cost(basic.level, row[basic.column?].max(0.0)), basic.id)));
         assign(&mut self.insiders, costs);
-        self.insiders.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+        sort_on(&mut self.insiders, |insider| insider.0);
         tally.reset(self.insiders.iter().map(|insider| insider.1));
         let others = point.variables.iter().filter(|&&j| context.is_optional(j) && !tally.is_on(j));
         self.insiders.extend(others.map(|&j| (0.0, j)));
@@ -118,7 +118,7 @@ impl Candidates {
             &mut self.outsiders,
             pool.variables().iter().enumerate().filter(|entry| !tally.is_on(*entry.1)).map(gain),
         );
-        select_best(&mut self.outsiders, CANDIDATES).sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
+        sort_best(select_best(&mut self.outsiders, CANDIDATES));
         self.outsiders.truncate(CANDIDATES);
         let sizes =
             [self.insiders.first(), self.outsiders.first()].map(|first| first.map_or(f64::INFINITY, |first| first.0));

@@ -6,8 +6,8 @@
 use super::{Attempt, Move};
 use crate::error::Result;
 use crate::methods::search::trials::{State, Trials};
-use crate::numeric::refill;
 use crate::numeric::sparse::SparseColumns;
+use crate::numeric::{refill, sort_on};
 
 /// Violations are weighted to be about one for a whole step. Those that agree to this are equal.
 const RESOLUTION: f64 = 1e-12;
@@ -75,7 +75,7 @@ impl Flip {
             .zip(&self.slopes)
             .map(|(j, slope)| (-slope * context.counts.gap(j) - context.counts.prices[j], j))
             .collect();
-        ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
+        sort_on(&mut ranked, |entry| entry.0);
         // Under several constraints, the cheapest may be those that cannot go.
         let is_free =
             state.score.is_feasible() && context.counts.limits.len() + context.structure.constraint_count() <= 1;

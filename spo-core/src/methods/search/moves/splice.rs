@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::local::drop_cost;
 use crate::methods::search::tally::Tally;
 use crate::methods::search::trials::{State, Trials};
-use crate::numeric::select_best;
+use crate::numeric::{select_best, sort_best, sort_on};
 
 /// Fewer changes than this are left to the moves that price them exactly.
 const LEAST_BLOCK: usize = 8;
@@ -96,7 +96,7 @@ fn worths(trials: &mut Trials<'_>, state: &State) -> [Vec<(f64, usize)>; 2] {
 fn choose(trials: &mut Trials<'_>, state: &State) -> Vec<Change> {
     let [mut insiders, mut outsiders] = worths(trials, state);
     let (tally, size) = (&mut trials.tally, insiders.len());
-    insiders.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
+    sort_best(&mut insiders);
     let mut changes = Vec::new();
     insiders.reverse();
     insiders.retain(|&(worth, j)| {
@@ -114,7 +114,7 @@ fn choose(trials: &mut Trials<'_>, state: &State) -> Vec<Change> {
     // Prices alone would let in every copy of a good column, so without a limit the support at most doubles.
     let most = if trials.context.counts.limits.is_empty() { size } else { outsiders.len() };
     let outsiders = select_best(&mut outsiders, most);
-    outsiders.sort_unstable_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1)));
+    sort_best(outsiders);
     for &(gain, j) in &*outsiders {
         let mut cheaper = insiders.iter().take_while(|insider| insider.0 < gain);
         let (cost, off) = if tally.probe(&[], &[j], Tally::excess) == 0.0 {
@@ -129,6 +129,6 @@ fn choose(trials: &mut Trials<'_>, state: &State) -> Vec<Change> {
         tally.switch(j, true);
         changes.push(Change { cost, off, on: vec![j] });
     }
-    changes.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+    sort_on(&mut changes, |change| change.cost);
     changes
 }

@@ -12,6 +12,7 @@ use super::{Attempt, Move, SmallGains, best_step};
 use crate::error::Result;
 use crate::methods::search::tally::Tally;
 use crate::methods::search::trials::{State, Trials};
+use crate::numeric::sort_on;
 use prices::{Couplings, Prices, Probes, Standing, Toggle};
 use std::ops::Range;
 
@@ -171,7 +172,7 @@ impl<'r, 'a> Round<'r, 'a> {
             self.examine(first, None);
             (first + 1..self.landmarks.len().min(first + 3)).for_each(|second| self.examine(first, Some(second)));
         }
-        self.found.sort_by(|a, b| a.0.cost.total_cmp(&b.0.cost));
+        sort_on(&mut self.found, |found| found.0.cost);
         let mut is_taken = vec![false; self.landmarks.len()];
         self.found.retain(|(_, reach)| {
             let is_clear = !is_taken[reach.clone()].contains(&true);

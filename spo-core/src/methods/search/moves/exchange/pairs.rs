@@ -5,7 +5,7 @@ use super::pricing::best_step;
 use crate::methods::search::moves::block::Change;
 use crate::methods::search::tally::Tally;
 use crate::methods::search::trials::{State, Trials};
-use crate::numeric::select_best;
+use crate::numeric::{select_best, sort_on};
 
 /// A column whose curvature the rows raise this many times over cannot enter alone.
 const BLOCKED: f64 = 1e6;
@@ -64,7 +64,9 @@ impl Exchange {
             let best = blocked.iter().filter_map(partner).min_by(|a, b| a.0.total_cmp(&b.0));
             pairs.extend(best.map(|(cost, l)| Change { cost, off: Vec::new(), on: vec![j.min(l), j.max(l)] }));
         }
-        pairs.sort_by(|a, b| a.cost.total_cmp(&b.cost).then(a.on.cmp(&b.on)));
+        sort_on(&mut pairs, |pair| pair.on[1]);
+        sort_on(&mut pairs, |pair| pair.on[0]);
+        sort_on(&mut pairs, |pair| pair.cost);
         pairs.dedup_by(|a, b| a.on == b.on);
         pairs.retain(|pair| pair.cost < 0.0 && trials.tally.probe(&[], &pair.on, Tally::excess) == 0.0);
         pairs.truncate(self.round.patience);
