@@ -45,6 +45,16 @@ impl<'a> Tally<'a> {
         self.members[group] > 0
     }
 
+    /// What a group costs by itself.
+    pub fn price_of(&self, group: usize) -> f64 {
+        self.counts.prices[group]
+    }
+
+    /// Whether the limits have room for each group that `j` would switch on, taken alone.
+    pub fn has_room(&self, j: usize) -> bool {
+        self.counts.groups_of(j).all(|group| self.is_on(group) || self.usage.has_room(self.counts, group))
+    }
+
     /// Whether switching off `j`, which is on, would leave every price and limit as it is.
     pub fn frees_nothing(&self, j: usize) -> bool {
         self.counts.groups_of(j).all(|group| self.members[group] > 1 || !self.counts.matters(group))

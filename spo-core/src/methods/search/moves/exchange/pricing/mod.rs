@@ -4,16 +4,20 @@
 //! part changes by −g²/2s for an add, by x²/2k for a drop, and by (sx² − kg² + 2gwx) / 2(sk + w²) for a swap. The last
 //! form stays finite where the constraints pin i (k = 0) or the support spans j (s = 0).
 
+mod groups;
+
 use super::pool::Pool;
 use super::tableau::{SPANNED, Tableau};
 use crate::local::drop_cost;
 use crate::methods::search::tally::Tally;
-use crate::numeric::assign;
 use crate::numeric::dense::vectorised;
+use crate::numeric::{assign, in_chunks, sort_on, worth_sharing};
 use crate::problem::Structure;
 
 /// Columns that one vectorised test rules out together.
 const CHUNK: usize = 32;
+/// The test of one column takes as long as this many multiply-adds.
+const SCAN_WORK: usize = 4;
 
 /// What leaves the support.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -69,7 +73,7 @@ impl Shortlist {
 /// What to look for.
 #[derive(Clone, Copy)]
 pub(super) struct Wanted<'w> {
-    /// How many swaps; of the other kinds, about half as many.
+    /// How many swaps; of the other kinds, about half as many. With one, only the first candidate is of use.
     pub count: usize,
     /// Only changes below this.
     pub ceiling: f64,
@@ -89,7 +93,17 @@ pub(super) struct Pricer {
     entry: Vec<f64>,
     lists: [Shortlist; 4],
     refitted: Vec<f64>,
+    scans: Vec<Scan>,
+    after_drop: groups::AfterDrop,
     switched: [Vec<usize>; 2],
+}
+
+/// A row of the basis whose swaps are sought, what its leaving can save, and the first column that may pay.
+#[derive(Clone, Copy)]
+struct Scan {
+    r: usize,
+    saving: f64,
+    start: usize,
 }
 
 const ADDS: usize = 0;
@@ -134,7 +148,7 @@ impl Pricer {
             .for_each(|column| self.entry[column] = f64::INFINITY);
         Round { pricer: self, tableau, pool, tally, structure, wanted, excess }.run();
         assign(&mut self.candidates, self.lists.iter().flat_map(|list| &list.moves).copied());
-        self.candidates.sort_by(|a, b| a.change.total_cmp(&b.change));
+        sort_on(&mut self.candidates, |candidate| candidate.change);
     }
 }
 
@@ -170,12 +184,7 @@ impl Round<'_, '_> {
         if is_free && (self.excess == 0.0 || self.pool.has_floors) {
             self.adds();
         }
-        for (r, basic) in tableau.basis.iter().enumerate() {
-            let is_wanted = self.wanted.evict.map_or(!self.wanted.frozen.contains(&basic.id), |only| only == r);
-            if basic.column.is_some() && is_wanted {
-                self.basic(r);
-            }
-        }
+        self.basics();
         for (h, &(j, value)) in tableau.held.iter().enumerate() {
             if let Some(column) = self.pool.column_of(j).filter(|_| is_free && !self.wanted.frozen.contains(&j)) {
                 self.held(h, column, value);
@@ -263,8 +272,7 @@ impl Round<'_, '_> {
             if entry == f64::INFINITY || curvature > 0.0 && slope * slope <= 2.0 * curvature * room {
                 continue;
             }
-            let excess = self.tally.probe(&[], &pool.variables()[column..=column], Tally::excess);
-            if excess > 0.0 && excess >= self.excess {
+            if !self.admits(pool.variables()[column]) {
                 if pool.is_uniform {
                     return;
                 }
@@ -277,10 +285,18 @@ impl Round<'_, '_> {
         }
     }
 
-    /// The most that dropping variable `j` can save.
-    fn saving(&mut self, j: usize) -> f64 {
-        let price = self.tally.price() - self.tally.probe(&[j], &[], |after| after.price());
-        self.tableau.fees_of(self.pool, &[j]) + if self.tableau.is_infeasible { 0.0 } else { price }
+    /// Whether adding variable `j` keeps the limits, or helps those that are exceeded.
+    fn admits(&mut self, j: usize) -> bool {
+        (self.pool.has_floors || self.tally.has_room(j)) && {
+            let excess = self.tally.probe(&[], &[j], Tally::excess);
+            excess == 0.0 || excess < self.excess
+        }
+    }
+
+    /// The most that dropping some variables can save.
+    fn saving(&mut self, off: &[usize]) -> f64 {
+        let price = self.tally.price() - self.tally.probe(off, &[], |after| after.price());
+        self.tableau.fees_of(self.pool, off) + if self.tableau.is_infeasible { 0.0 } else { price }
     }
 
     /// Whether `j` is counted only in groups that other members keep on. A swap for it is then no better than the add.
@@ -290,20 +306,41 @@ impl Round<'_, '_> {
         is_plain && self.tally.frees_nothing(j)
     }
 
-    fn basic(&mut self, r: usize) {
+    /// The drops and swaps of the basic variables.
+    fn basics(&mut self) {
+        let (tableau, wanted, mut scans) = (self.tableau, self.wanted, std::mem::take(&mut self.pricer.scans));
+        scans.clear();
+        for (r, basic) in tableau.basis.iter().enumerate() {
+            if basic.column.is_none() || wanted.evict.map_or(wanted.frozen.contains(&basic.id), |only| only != r) {
+                continue;
+            }
+            if wanted.evict.is_none() {
+                self.offer(drop_cost(basic.level, tableau.freedom(r)), Some(Leaving::Basic(r)), None);
+            }
+            if (self.excess == 0.0 || self.pool.has_floors) && !self.frees_nothing(basic.id) {
+                scans.push(Scan { r, saving: self.saving(&[basic.id]), start: 0 });
+            }
+        }
+        let Pricer { lists, entry, .. } = &mut *self.pricer;
+        if wanted.count == 1 {
+            lists[SWAPS].threshold = lists[SWAPS].threshold.min(lists[ADDS].threshold).min(lists[DROPS].threshold);
+        }
+        // The threshold only falls, so threads may pass over what is above it now.
+        let (threshold, work) = (lists[SWAPS].threshold, SCAN_WORK * scans.len() * entry.len());
+        if worth_sharing(work) {
+            in_chunks(&mut scans, 1, work, |_, scan| {
+                let Scan { r, saving, start } = &mut scan[0];
+                let leaving = (tableau.basis[*r].level, tableau.freedom(*r));
+                *start = next_promising(tableau, *r, leaving, entry, *saving + threshold, 0).unwrap_or(entry.len());
+            });
+        }
+        scans.iter().for_each(|&scan| self.swaps(scan));
+        self.pricer.scans = scans;
+    }
+
+    fn swaps(&mut self, Scan { r, saving, mut start }: Scan) {
         let (tableau, row) = (self.tableau, self.tableau.row(r));
         let (x, freedom) = (tableau.basis[r].level, tableau.freedom(r));
-        if self.wanted.evict.is_none() {
-            self.offer(drop_cost(x, freedom), Some(Leaving::Basic(r)), None);
-        }
-        if self.excess > 0.0 && !self.pool.has_floors {
-            return;
-        }
-        if self.frees_nothing(tableau.basis[r].id) {
-            return;
-        }
-        let saving = self.saving(tableau.basis[r].id);
-        let mut start = 0;
         while let Some(found) = next_promising(
             tableau,
             r,
@@ -343,7 +380,7 @@ impl Round<'_, '_> {
         self.offer(cost, Some(Leaving::Held(h)), None);
         let Some(slot) = self.pool.slot(j).filter(|_| self.excess == 0.0 || self.pool.has_floors) else { return };
         tableau.refitted_row(self.pool, own, slot, &mut self.pricer.refitted);
-        let saving = self.saving(j);
+        let saving = self.saving(&[j]);
         for column in 0..self.pool.len() {
             let (step, gain) = self.step(column, tableau.slopes[column] - x * self.pricer.refitted[column]);
             if (gain < 0.0 || step != 0.0)
@@ -351,58 +388,6 @@ impl Round<'_, '_> {
             {
                 self.offer(cost + gain, Some(Leaving::Held(h)), Some(Entering::Column(column, step)));
             }
-        }
-    }
-
-    /// Prices whole groups as if their members were independent, apart from pairs that replace each other.
-    fn groups(&mut self) {
-        let (tableau, pool) = (self.tableau, self.pool);
-        let mut gains = std::mem::take(&mut self.pricer.refitted);
-        let gain = |column: usize, slope: f64| {
-            if self.pricer.entry[column].is_finite() { self.step(column, slope).1 } else { 0.0 }
-        };
-        assign(
-            &mut gains,
-            pool.groups.iter().map(|(_, columns)| columns.iter().map(|&c| gain(c, tableau.slopes[c])).sum()),
-        );
-        for (g, (group, columns)) in pool.groups.iter().enumerate() {
-            if !self.tally.is_on(*group) {
-                if gains[g] < 0.0 && self.excess == 0.0 {
-                    self.offer(gains[g], None, Some(Entering::Group(g)));
-                }
-                continue;
-            }
-            let rows = || {
-                tableau.basis.iter().enumerate().filter_map(|(r, basic)| {
-                    Some((r, basic.level, basic.column.filter(|c| columns.binary_search(c).is_ok())?))
-                })
-            };
-            let members: Vec<(usize, f64, f64)> =
-                rows().map(|(r, x, column)| (r, x, tableau.row(r)[column].max(0.0))).collect();
-            let cost: f64 = members.iter().map(|&(_, x, freedom)| drop_cost(x, freedom)).sum();
-            self.offer(cost, Some(Leaving::Group(g)), None);
-            for (other, (candidate, entering)) in pool.groups.iter().enumerate() {
-                if self.excess == 0.0 && !self.tally.is_on(*candidate) {
-                    let gain: f64 = entering.iter().map(|&column| self.gain_after(&members, column)).sum();
-                    self.offer(cost + gain, Some(Leaving::Group(g)), Some(Entering::Group(other)));
-                }
-            }
-        }
-        self.pricer.refitted = gains;
-    }
-
-    /// The change from adding a column after the basic variables `(row, value, freedom)` have left.
-    fn gain_after(&self, left: &[(usize, f64, f64)], column: usize) -> f64 {
-        let (mut slope, mut curvature) = (self.tableau.slopes[column], self.tableau.curvatures[column]);
-        for &(r, x, freedom) in left.iter().filter(|member| member.2 > 0.0) {
-            let w = self.tableau.row(r)[column];
-            (slope, curvature) = (slope - w * x / freedom, curvature + w * w / freedom);
-        }
-        let is_allowed = self.pricer.entry[column].is_finite();
-        if is_allowed {
-            best_step(slope, curvature, self.pool.diagonal[column], self.bounds(column), self.tableau.value).1
-        } else {
-            0.0
         }
     }
 }
