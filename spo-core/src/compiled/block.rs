@@ -1,6 +1,6 @@
 //! Affine maps as sums of blocks, and the products that derivatives need of a block.
 
-use crate::numeric::dense::{Lane, Panel, combine, inner_products, vectorised};
+use crate::numeric::dense::{Lane, Panel, combine, inner_products, vectorised, weighted_dot};
 use crate::numeric::matrix::{DenseView, Matrix, SparseView, View};
 use crate::numeric::sparse::{Positions, Scatter};
 use crate::numeric::{in_chunks, meter, refill};
@@ -95,11 +95,13 @@ pub(super) struct Pull<'a> {
     /// For a symmetric result, the position of each panel column among the outputs. Entries below the diagonal are
     /// then left unfinished.
     pub triangle: Option<&'a [usize]>,
+    /// The row at which the panel starts. Only a block that is [whole and dense](Block::as_whole_dense) takes a part.
+    pub top: usize,
 }
 
 impl Pull<'_> {
     pub fn times(factor: f64) -> Self {
-        Self { factor, square: false, triangle: None }
+        Self { factor, square: false, triangle: None, top: 0 }
     }
 }
 
@@ -133,6 +135,14 @@ impl Block {
     pub fn as_plain_sparse(&self) -> Option<SparseView<'_>> {
         match (self.matrix.view(), &self.rows) {
             (View::Sparse(sparse), Rows::Run { start: 0, scale: 1.0 }) => Some(sparse),
+            _ => None,
+        }
+    }
+
+    /// The matrix and its factor, if it is dense and its rows are all those of a map of this height.
+    pub fn as_whole_dense(&self, height: usize) -> Option<(DenseView<'_>, f64)> {
+        match (self.matrix.view(), &self.rows) {
+            (View::Dense(dense), &Rows::Run { scale, .. }) if self.matrix.nrows() == height => Some((dense, scale)),
             _ => None,
         }
     }
@@ -178,17 +188,32 @@ impl Block {
         }
     }
 
-    /// `out += factor * weights ∘ B[.., j]`.
-    pub fn add_weighted_column(&self, j: usize, factor: f64, weights: &[f64], out: &mut [f64]) {
+    /// `out += factor * weights ∘ B[.., j]`, on the rows from [`top`](Pull::top) on.
+    pub fn add_weighted_column(&self, j: usize, (factor, weights): (f64, &[f64]), top: usize, out: &mut [f64]) {
         match (self.column_of(j), self.matrix.view(), &self.rows) {
             (Some(column), View::Dense(dense), &Rows::Run { start, scale }) => vectorised(
                 #[inline(always)]
                 || {
-                    let rows = out[start..].iter_mut().zip(&weights[start..]).zip(dense.column(column));
+                    let rows = out[start..].iter_mut().zip(&weights[start + top..]).zip(&dense.column(column)[top..]);
                     rows.for_each(|((o, w), v)| *o += (factor * scale) * (w * v));
                 },
             ),
             _ => self.for_each(j, |row, value| out[row] += factor * weights[row] * value),
+        }
+    }
+
+    /// `out[j] += factor * Σ weights ∘ B[.., j] ∘ other[.., j]`.
+    pub fn add_crossed(&self, other: &Self, (factor, weights): (f64, &[f64]), on: &[usize], out: &mut [f64]) {
+        let whole = self.as_whole_dense(weights.len()).zip(other.as_whole_dense(weights.len()));
+        for (&j, entry) in on.iter().zip(out) {
+            let Some((own, theirs)) = self.column_of(j).zip(other.column_of(j)) else { continue };
+            if let Some(((a, p), (b, q))) = whole {
+                *entry += factor * p * q * weighted_dot(weights, a.column(own), b.column(theirs));
+                continue;
+            }
+            let is_shorter = self.matrix.column_len(own) < other.matrix.column_len(theirs);
+            let (short, long, column) = if is_shorter { (self, other, theirs) } else { (other, self, own) };
+            short.for_each(j, |row, value| *entry += factor * weights[row] * value * long.get(row, column));
         }
     }
 
@@ -200,7 +225,7 @@ impl Block {
         let power = |scale: f64| if how.square { scale * scale } else { scale };
         let (panel, factor) = match &self.rows {
             &Rows::Run { start, scale } => {
-                (Panel { values: &panel.values[start..], len, ..panel }, how.factor * power(scale))
+                (Panel { values: &panel.values[start..], len: len.min(panel.len), ..panel }, how.factor * power(scale))
             }
             Rows::Mapped { to, .. } => {
                 scratch.by_matrix_row.clear();
@@ -214,21 +239,29 @@ impl Block {
             }
         };
         let how = Pull { factor, ..how };
-        let work =
-            on.len().min(self.columns.len()) * (self.matrix.values().len() / self.matrix.ncols() + 1) * (width + 3);
+        let per_column = panel.len.min(self.matrix.values().len() / self.matrix.ncols()) + 1;
+        let work = on.len().min(self.columns.len()) * per_column * (width + 3);
         meter::record(work / (width + 3) * width);
         match self.matrix.view() {
-            View::Dense(dense) => in_chunks(out, width * (16384 / len.max(1)).max(16), work, |start, out| {
-                let start = start / width;
-                let lanes = Lanes { block: self, dense, on: on[start..][..out.len() / width].iter().enumerate() };
-                let needed =
-                    |output| how.triangle.map_or(0, |places| places.partition_point(|&p| p < skipped + start + output));
-                if how.square {
-                    inner_products::<true>(lanes, panel, factor, needed, out);
-                } else {
-                    inner_products::<false>(lanes, panel, factor, needed, out);
-                }
-            }),
+            View::Dense(dense) => {
+                in_chunks(out, width * (16384 / panel.len.max(1)).max(16).next_multiple_of(4), work, |start, out| {
+                    let start = start / width;
+                    let lanes = Lanes {
+                        block: self,
+                        dense,
+                        top: how.top,
+                        on: on[start..][..out.len() / width].iter().enumerate(),
+                    };
+                    let needed = |output| {
+                        how.triangle.map_or(0, |places| places.partition_point(|&p| p < skipped + start + output))
+                    };
+                    if how.square {
+                        inner_products::<true>(lanes, panel, factor, needed, out);
+                    } else {
+                        inner_products::<false>(lanes, panel, factor, needed, out);
+                    }
+                })
+            }
             View::Sparse(_) if width == 1 && self.is_quicker_by_rows(on.len()) => {
                 self.pull_by_rows(panel.column(0), how, on, out, &mut scratch.by_matrix_column)
             }
@@ -337,6 +370,7 @@ impl Block {
 struct Lanes<'a> {
     block: &'a Block,
     dense: DenseView<'a>,
+    top: usize,
     on: std::iter::Enumerate<std::slice::Iter<'a, usize>>,
 }
 
@@ -348,7 +382,7 @@ impl<'a> Iterator for Lanes<'a> {
         loop {
             let (output, &j) = self.on.next()?;
             if let Some(column) = self.block.column_of(j) {
-                return Some(Lane { column: self.dense.column(column), output });
+                return Some(Lane { column: &self.dense.column(column)[self.top..], output });
             }
         }
     }

@@ -103,6 +103,23 @@ pub(crate) fn absolute_dot(x: &[f64], y: &[f64]) -> f64 {
     sum_pairs(x, y, |x, y| (x * y).abs())
 }
 
+/// `Σ weights ∘ x ∘ y`, in a fixed order that vectorises.
+pub(crate) fn weighted_dot(weights: &[f64], x: &[f64], y: &[f64]) -> f64 {
+    meter::record(weights.len());
+    let [(ws, w_rest), (xs, x_rest), (ys, y_rest)] = [weights, x, y].map(|all| all[..weights.len()].as_chunks::<16>());
+    let rest = w_rest.iter().zip(x_rest).zip(y_rest).map(|((w, x), y)| w * x * y);
+    vectorised(
+        #[inline(always)]
+        || {
+            let mut lanes = [0.0; 16];
+            for ((w, x), y) in ws.iter().zip(xs).zip(ys) {
+                lanes = std::array::from_fn(|k| lanes[k] + w[k] * x[k] * y[k]);
+            }
+            lanes.into_iter().chain(rest).sum()
+        },
+    )
+}
+
 /// The product of `x` with each of `columns`, which lie one after another.
 pub(crate) fn column_products(columns: &[f64], x: &[f64], out: &mut Vec<f64>) {
     meter::record(columns.len());

@@ -4,6 +4,7 @@ mod determinant;
 mod first;
 mod inspect;
 mod nested;
+mod panels;
 mod product;
 mod rounding;
 mod second;

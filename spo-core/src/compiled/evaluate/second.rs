@@ -4,14 +4,15 @@
 use super::determinant::Curved;
 use super::first::{Adjoints, Tangents};
 use super::nested::Nested;
+use super::panels::{Factors, Panels};
 use super::product::{Direction, Products};
 use super::values::Values;
 use crate::compiled::assembly::{Assembly, Role, Term};
-use crate::compiled::block::{Block, Pull, Scratch};
+use crate::compiled::block::{Pull, Scratch};
+use crate::numeric::assign;
 use crate::numeric::dense::Panel;
 use crate::numeric::math::scaled;
 use crate::numeric::sparse::{Positions, Scatter, SparseColumns};
-use crate::numeric::{assign, in_chunks, refill};
 
 /// Fewer columns of a Hessian through nodes are cheaper one by one, in reverse, than from every row's packed column.
 const LEAST_PACKED: usize = 3;
@@ -78,8 +79,7 @@ struct Work<'a> {
     positions: Positions,
     /// The positions of the Hessian columns that go through panels.
     dense: Vec<usize>,
-    panel: Vec<f64>,
-    product: Vec<f64>,
+    panels: Panels,
     by_column: SparseColumns,
     by_row: SparseColumns,
     scratch: Scratch,
@@ -97,8 +97,7 @@ impl<'a> Hessians<'a> {
             bent: Scatter::default(),
             positions: Positions::default(),
             dense: Vec::new(),
-            panel: Vec::new(),
-            product: Vec::new(),
+            panels: Panels::default(),
             by_column: SparseColumns::default(),
             by_row: SparseColumns::default(),
             scratch: Scratch::default(),
@@ -204,7 +203,7 @@ impl<'a> Hessians<'a> {
                 let how = Pull { square: true, ..Pull::times(bends.weighting.factor) };
                 block.pull(Panel::vector(bends.get(k, k)), how, on, out, &mut work.scratch);
                 for (l, other) in blocks.clone().take(seen) {
-                    add_crossed(block, other, (2.0 * how.factor, bends.get(k, l)), on, out);
+                    block.add_crossed(other, (2.0 * how.factor, bends.get(k, l)), on, out);
                 }
             }
         }
@@ -279,25 +278,8 @@ impl Work<'_> {
                 }
             }
         }
-        for places in self.dense.chunks(((1 << 21) / height).clamp(4, 64)) {
-            let width = places.len();
-            self.panel.resize(self.panel.len().max(height * width), 0.0);
-            in_chunks(&mut self.panel[..height * width], height, 4 * height * width, |start, column| {
-                column.fill(0.0);
-                let j = columns[places[start / height]];
-                blocks.clone().for_each(|(block, second)| block.add_weighted_column(j, factor, second, column));
-            });
-            let panel = Panel { values: &self.panel, len: height, stride: height, width };
-            let how = Pull { triangle: symmetric.then_some(places), ..Pull::times(1.0) };
-            refill(&mut self.product, outputs * width, 0.0);
-            for block in term.inputs[k].on_variables() {
-                block.pull(panel, how, self.positions.members(), &mut self.product, &mut self.scratch);
-            }
-            for (c, &place) in places.iter().enumerate() {
-                let column = out[place * outputs..][..outputs].iter_mut();
-                column.zip(self.product.chunks_exact(width)).for_each(|(o, row)| *o += row[c]);
-            }
-        }
+        let factors = Factors { left: &term.inputs[k], factor, right: blocks };
+        self.panels.add(&factors, [self.positions.members(), columns], &self.dense, symmetric, out);
     }
 
     /// Adds one Hessian column of the terms that read nodes: forward to their inputs, then back to the variables.
@@ -363,15 +345,5 @@ impl Work<'_> {
             out.extend(self.bent.iter().map(|(other, value)| (other, place, value)));
         }
         true
-    }
-}
-
-/// `out[j] += factor * Σ weights ∘ a[.., j] ∘ b[.., j]`, walking the shorter column.
-fn add_crossed(a: &Block, b: &Block, (factor, weights): (f64, &[f64]), on: &[usize], out: &mut [f64]) {
-    for (&j, entry) in on.iter().zip(out) {
-        let Some((in_a, in_b)) = a.column_of(j).zip(b.column_of(j)) else { continue };
-        let (short, long, column) =
-            if a.matrix.column_len(in_a) < b.matrix.column_len(in_b) { (a, b, in_b) } else { (b, a, in_a) };
-        short.for_each(j, |row, value| *entry += factor * weights[row] * value * long.get(row, column));
     }
 }
