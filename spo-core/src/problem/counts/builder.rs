@@ -16,8 +16,15 @@ pub(crate) enum Payer {
 pub(crate) struct CountsBuilder {
     pub limits: Vec<Limit>,
     wide: FxHashMap<Vec<usize>, usize>,
-    /// Each with its group and its weight. A group of several has [`WIDE`] added.
-    entries: Vec<(u32, Payer, f64)>,
+    runs: Vec<Run>,
+}
+
+/// Consecutive groups that are charged alike, as all those of `l0(x)` are. A group of several has [`WIDE`] added.
+#[derive(Debug, Clone)]
+struct Run {
+    groups: Range<u32>,
+    payer: Payer,
+    weight: f64,
 }
 
 const WIDE: u32 = 1 << 31;
@@ -45,7 +52,15 @@ impl CountsBuilder {
             }
         };
         members.clear();
-        self.entries.push((group, payer, weight));
+        self.push(group, payer, weight);
+    }
+
+    #[inline]
+    fn push(&mut self, group: u32, payer: Payer, weight: f64) {
+        match self.runs.last_mut() {
+            Some(run) if (run.groups.end, run.payer, run.weight) == (group, payer, weight) => run.groups.end += 1,
+            _ => self.runs.push(Run { groups: group..group + 1, payer, weight }),
+        }
     }
 
     fn take_wide(&mut self) -> Vec<Vec<usize>> {
@@ -57,12 +72,12 @@ impl CountsBuilder {
     /// Replaces each member by some variables, of which at most one is ever nonzero.
     pub fn replace_members(&mut self, by: impl Fn(usize) -> Range<usize>) {
         let (wide, mut members) = (self.take_wide(), Vec::new());
-        for (group, payer, weight) in std::mem::take(&mut self.entries) {
+        for (group, payer, weight) in entries(&std::mem::take(&mut self.runs)) {
             if let Some(k) = group.checked_sub(WIDE) {
                 members.extend(wide[k as usize].iter().flat_map(|&member| by(member)));
                 self.add(&mut members, payer, weight);
             } else {
-                self.entries.extend(by(group as usize).map(|j| (j as u32, payer, weight)));
+                by(group as usize).for_each(|j| self.push(j as u32, payer, weight));
             }
         }
     }
@@ -72,13 +87,19 @@ impl CountsBuilder {
         let groups = variables + wide.len();
         let index = |group: u32| if group < WIDE { group as usize } else { variables + (group - WIDE) as usize };
         let mut counts = Counts { prices: vec![0.0; groups], mentioned: vec![false; groups], ..Counts::default() };
-        for &(group, payer, weight) in &self.entries {
-            counts.mentioned[index(group)] |= !matches!(payer, Payer::Limit(k) if self.limits[k as usize].is_inner);
-            counts.prices[index(group)] += if payer == Payer::Objective { weight } else { 0.0 };
+        for &Run { ref groups, payer, weight } in &self.runs {
+            let places = groups.clone().map(index);
+            if !matches!(payer, Payer::Limit(k) if self.limits[k as usize].is_inner) {
+                places.clone().for_each(|place| counts.mentioned[place] = true);
+            }
+            if payer == Payer::Objective {
+                places.for_each(|place| counts.prices[place] += weight);
+            }
         }
         let charges = |pick: fn(Payer) -> Option<u32>| {
-            let entries = self.entries.iter().filter(|entry| entry.2 != 0.0);
-            entries.filter_map(move |&(group, payer, weight)| Some((pick(payer)? as usize, index(group), weight)))
+            let runs =
+                self.runs.iter().filter(|run| run.weight != 0.0).filter_map(move |run| Some((pick(run.payer)?, run)));
+            runs.flat_map(move |(k, run)| run.groups.clone().map(move |group| (k as usize, index(group), run.weight)))
         };
         counts.weights.gather(groups, charges(|payer| if let Payer::Limit(k) = payer { Some(k) } else { None }));
         counts.weights.merge_repeats();
@@ -92,4 +113,8 @@ impl CountsBuilder {
         }
         Counts { wide, limits: self.limits, ..counts }
     }
+}
+
+fn entries(runs: &[Run]) -> impl Iterator<Item = (u32, Payer, f64)> {
+    runs.iter().flat_map(|run| run.groups.clone().map(|group| (group, run.payer, run.weight)))
 }
