@@ -3,9 +3,12 @@
 use super::ActiveSet;
 use super::curvature::Operator;
 use crate::numeric::dense::dot;
-use crate::numeric::{meter, refill};
+use crate::numeric::{in_chunks, meter, refill};
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatMut, MatRef, Par};
+
+/// More right-hand sides than this are halved, which keeps the products in cache and lets threads share them.
+const MOST_AT_ONCE: usize = 1024;
 
 /// A row that is in the KKT matrix with −δ on its diagonal, but not in the factor.
 pub(in crate::local::quadratic) struct SoftRow {
@@ -66,6 +69,12 @@ impl Inverse {
     /// Each row of `rhs` is one right-hand side, in the order of the basis. So every product below is transposed.
     pub fn solve(&self, rhs: MatMut<'_, f64>) {
         let (free, width) = (self.edges.nrows(), rhs.nrows());
+        if width > MOST_AT_ONCE {
+            let work = width * free * rhs.ncols();
+            let (first, second) = rhs.split_at_row_mut(width / 2);
+            let mut halves = [first, second];
+            return in_chunks(&mut halves, 1, work, |_, half| self.solve(half[0].as_mut()));
+        }
         let (mut x, mut rows) = rhs.split_at_col_mut(free);
         let gather = |places: &[(usize, f64)], factor: fn(f64) -> f64| {
             Mat::from_fn(width, places.len(), |w, r| factor(places[r].1) * rows[(w, places[r].0 - free)])

@@ -19,6 +19,8 @@ const LEAST_OUTSIDERS: usize = 60;
 const LEADERS: [usize; 2] = [8, 50];
 /// Up to this many variables that are always on are refitted when the others are ranked.
 const MOST_REFITTED: usize = 4;
+/// They are coupled to this many of the others at a time, so that the buffers stay in cache.
+const PART: usize = 1 << 16;
 /// This share of a column's curvature stays in the ranking, so that one which the others span scores no infinite gain.
 const LEAST_CURVATURE: f64 = 1e-12;
 /// However many rows there are, about this many for each variable are in a tableau at most.
@@ -278,14 +280,18 @@ fn curvatures(restricted: &mut Restricted<'_>, is_infeasible: bool) -> Vec<f64> 
         evaluator.jacobian(&context.optional, &mut jacobian);
         jacobian.triplets().for_each(|(i, k, value)| diagonal[k] += (context.row_weights[i] * value).powi(2));
     } else if (1..=MOST_REFITTED).contains(&context.always.len()) {
-        let (always, len, mut own) = (&context.always, diagonal.len(), Cholesky::default());
-        let (mut couplings, mut conjugate) = (vec![0.0; len * always.len()], Vec::new());
-        evaluator.hessian(&context.optional, always, &mut couplings);
+        let (always, mut own) = (&context.always, Cholesky::default());
+        let (mut couplings, mut conjugate) = (Vec::new(), Vec::new());
         evaluator.hessian(always, always, own.matrix(always.len()));
-        for direction in own.inverse_root().into_iter().flat_map(|root| root.chunks(always.len())) {
-            refill(&mut conjugate, len, 0.0);
-            combine(direction.iter().copied().zip(couplings.chunks(len)), &mut conjugate);
-            diagonal.iter_mut().zip(&conjugate).for_each(|(entry, c)| *entry -= (1.0 - LEAST_CURVATURE) * c * c);
+        let Some(root) = own.inverse_root() else { return diagonal };
+        for (part, diagonal) in context.optional.chunks(PART).zip(diagonal.chunks_mut(PART)) {
+            couplings.resize(part.len() * always.len(), 0.0);
+            evaluator.hessian(part, always, &mut couplings);
+            for direction in root.chunks(always.len()) {
+                refill(&mut conjugate, part.len(), 0.0);
+                combine(direction.iter().copied().zip(couplings.chunks(part.len())), &mut conjugate);
+                diagonal.iter_mut().zip(&conjugate).for_each(|(entry, c)| *entry -= (1.0 - LEAST_CURVATURE) * c * c);
+            }
         }
     }
     diagonal

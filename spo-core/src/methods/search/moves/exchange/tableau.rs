@@ -8,7 +8,7 @@ use super::pool::Pool;
 use crate::error::Result;
 use crate::local::{Point, Restricted};
 use crate::numeric::dense::{combine, vectorised};
-use crate::numeric::{assign, refill};
+use crate::numeric::{assign, in_chunks, refill};
 
 /// Curvature below this share of a variable's own is rounding error: the support already spans its column.
 pub(super) const SPANNED: f64 = 1e-11;
@@ -16,6 +16,8 @@ pub(super) const SPANNED: f64 = 1e-11;
 const LEAST_PIVOT: f64 = 100.0 * SPANNED;
 /// A variable with less than this share of the freedom that its own curvature gives is pinned by the rows.
 const PINNED: f64 = 1e-5;
+/// About this many entries are one thread's part of an update.
+const PIVOT_CHUNK: usize = 1 << 16;
 
 /// A free variable or an active constraint.
 #[derive(Debug, Clone, Copy)]
@@ -274,14 +276,17 @@ impl Tableau {
             self.entries.chunks_mut(row.len()).map(|entries| std::mem::take(&mut entries[column])),
         );
         self.basis.iter_mut().zip(&self.pivot_column).for_each(|(basic, entry)| basic.level -= shift * entry);
-        vectorised(
-            #[inline(always)]
-            || {
-                for (entries, entry) in self.entries.chunks_mut(row.len()).zip(&self.pivot_column) {
-                    let factor = entry / pivot;
-                    entries.iter_mut().zip(&*row).for_each(|(t, u)| *t -= factor * u);
-                }
-            },
-        );
+        let (width, work) = (row.len(), 2 * self.entries.len());
+        in_chunks(&mut self.entries, width * PIVOT_CHUNK.div_ceil(width), work, |start, rows| {
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (entries, entry) in rows.chunks_mut(width).zip(&self.pivot_column[start / width..]) {
+                        let factor = entry / pivot;
+                        entries.iter_mut().zip(&*row).for_each(|(t, u)| *t -= factor * u);
+                    }
+                },
+            );
+        });
     }
 }
