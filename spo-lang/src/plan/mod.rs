@@ -117,6 +117,8 @@ pub struct Strip {
 pub enum Step {
     /// Runs steps for each pass.
     Loop(Loop, Vec<Step>),
+    /// Runs steps if a condition holds.
+    If(Id, Vec<Step>),
     /// Checks the `(param, axis)` against a size, for a reason that the user can read.
     ExpectSize((usize, usize), Id, String),
     /// Declares the next variable by its name, its sizes, and whether it is symmetric.

@@ -82,9 +82,21 @@ impl Planner {
         steps.extend(products.iter().map(|product| self.add_product(product, over, scope)));
         if !rest.is_empty() {
             let rest = Parts { constant: zero, parts: rest };
-            steps.extend(self.in_loops(&[over], scope, |planner, scope| planner.add_parts(&rest, target, scope)));
+            let passes = self.in_loops(&[over], scope, |planner, scope| planner.add_parts(&rest, target, scope));
+            let is_kernels = scope == 0 && rest.parts.iter().all(|piece| !self.lowering.is_readable(piece.atom));
+            steps.extend(if is_kernels { self.unless_zero(part.weight, passes) } else { passes });
         }
         steps
+    }
+
+    /// Kernels whose weights are all zero would be described row by row, and then dropped. A ridge of zero is common.
+    fn unless_zero(&mut self, weight: Id, steps: Vec<Step>) -> Vec<Step> {
+        let graph = &mut self.lowering.graph;
+        // Only a scalar param can be read where the loop is empty.
+        let is_scalar = |&id: &Id| matches!(graph[id].op, Op::Param(_)) && graph[id].args.is_empty();
+        let Some(param) = graph.factors(weight).into_iter().find(is_scalar) else { return steps };
+        let zero = graph.number(0.0);
+        vec![Step::If(graph.node(Op::Compare("!="), &[param, zero]), steps)]
     }
 
     fn add_product(&mut self, product: &Product, over: Loop, scope: Symbols) -> Step {

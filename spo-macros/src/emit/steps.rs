@@ -138,6 +138,10 @@ impl Emitter<'_> {
                 let body = self.steps(body);
                 return self.in_loop(*over, &body);
             }
+            Step::If(condition, body) => {
+                let (condition, body) = (self.data(*condition), self.steps(body));
+                return quote!(if (#condition) { #body });
+            }
             Step::Function(number) => {
                 let call = self.call_function(*number);
                 return quote!(#call;);

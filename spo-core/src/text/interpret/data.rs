@@ -123,7 +123,7 @@ impl Machine<'_, '_> {
         })
     }
 
-    fn holds(&mut self, id: Id) -> Result<bool> {
+    pub(super) fn holds(&mut self, id: Id) -> Result<bool> {
         let (graph, args) = (self.graph, &self.graph[id].args);
         Ok(match &graph[id].op {
             Op::Always => true,

@@ -37,6 +37,13 @@ impl Machine<'_, '_> {
                 self.foresee(nest.map(|nested| nested.0))?;
                 self.each(*over, |machine| machine.steps(body, place))
             }
+            Step::If(condition, body) => {
+                if self.holds(*condition)? {
+                    self.steps(body, place)
+                } else {
+                    Ok(())
+                }
+            }
             Step::Row(body) => self.builder.row(function).and_then(|row| self.steps(body, Place { function, row })),
             Step::BoundedRow(bounds, body) => {
                 let bounds = self.bounds(*bounds)?;
