@@ -2,7 +2,6 @@
 
 pub(crate) mod conjugate;
 pub(crate) mod dense;
-pub(crate) mod factor;
 pub mod math;
 pub(crate) mod matrix;
 pub(crate) mod meter;
@@ -18,6 +17,11 @@ use rayon::prelude::*;
 
 /// Multiply-adds above which a pass is shared between threads.
 pub(crate) const PARALLEL_WORK: usize = 1 << 19;
+
+/// Whether a system of this size and this many entries is cheaper to factor as a sparse matrix.
+pub(crate) fn prefers_sparse(size: usize, entries: usize) -> bool {
+    size > 120 && entries < size * size / 10
+}
 
 /// Whether a pass of `work` multiply-adds should be shared between threads.
 pub(crate) fn worth_sharing(work: usize) -> bool {

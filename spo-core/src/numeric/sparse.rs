@@ -91,7 +91,7 @@ impl SparseColumns {
     }
 
     /// Compressed columns with sorted rows and repeated positions added up: offsets, rows and values.
-    pub(crate) fn compress(&mut self) -> (Vec<usize>, Vec<usize>, Vec<f64>) {
+    fn compress(&mut self) -> (Vec<usize>, Vec<usize>, Vec<f64>) {
         let mut offsets = Vec::with_capacity(self.ends.len() + 1);
         let (mut rows, mut values) = (Vec::with_capacity(self.entries.len()), Vec::with_capacity(self.entries.len()));
         offsets.push(0);
@@ -107,6 +107,13 @@ impl SparseColumns {
         }
         (offsets, rows, values)
     }
+}
+
+/// The `(row, column, value)` entries of a square matrix as [compressed](SparseColumns::compress) columns.
+pub(crate) fn compressed(size: usize, entries: &[(usize, usize, f64)]) -> (Vec<usize>, Vec<usize>, Vec<f64>) {
+    let mut columns = SparseColumns::default();
+    columns.gather(size, entries.iter().copied());
+    columns.compress()
 }
 
 /// A dense vector that remembers which entries were written, so that it is read and cleared at their cost.

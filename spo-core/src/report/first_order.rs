@@ -6,6 +6,7 @@ use crate::memory;
 use crate::problem::Evaluator;
 use crate::verify::{Measured, Residuals};
 use nalgebra::{DMatrix, DVector};
+use spo_linalg::{MatRef, right_singular};
 
 /// Relative sizes below this count as zero.
 pub(super) const SMALL: f64 = 1e-7;
@@ -174,10 +175,7 @@ pub(super) fn null_space(matrix: &DMatrix<f64>) -> Option<DMatrix<f64>> {
     if matrix.is_empty() {
         return Some(DMatrix::identity(n, n));
     }
-    // Zero rows make the matrix at least square, so that the thin decomposition has every right singular vector.
-    let padded =
-        faer::Mat::from_fn(matrix.nrows().max(n), n, |i, j| if i < matrix.nrows() { matrix[(i, j)] } else { 0.0 });
-    let svd = matrix.iter().all(|entry| entry.is_finite()).then(|| padded.thin_svd().ok())??;
-    let rank = (0..n).take_while(|&k| svd.S()[k] > 0.1 * SMALL).count();
-    Some(DMatrix::from_fn(n, n - rank, |i, k| svd.V()[(i, rank + k)]))
+    let (values, vectors) = right_singular(MatRef::from_column_major_slice(matrix.as_slice(), matrix.nrows(), n))?;
+    let rank = values.iter().take_while(|&&value| value > 0.1 * SMALL).count();
+    Some(DMatrix::from_fn(n, n - rank, |i, k| vectors[(i, rank + k)]))
 }

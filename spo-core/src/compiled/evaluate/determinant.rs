@@ -7,10 +7,9 @@ use super::first::Tangents;
 use super::values::Values;
 use crate::compiled::assembly::{Determinant, Term};
 use crate::numeric::dense::{axpy, dot};
-use crate::numeric::factor::Cholesky;
 use crate::numeric::sparse::Scatter;
 use crate::numeric::{meter, refill};
-use faer::{Mat, MatRef, Side};
+use spo_linalg::{Cholesky, Mat, MatMut, MatRef, product, set_product, symmetric_eigen};
 
 /// Matrix products take about as long, for each entry of the matrix, as this many pairs of pieces do.
 const PAIRS_PER_ENTRY: usize = 4;
@@ -55,7 +54,7 @@ impl Determinant {
         let (n, vectors) = (self.size, self.own_vectors());
         meter::record(n * (self.vectors.len() + 2 * n * n));
         out[..n * n].iter_mut().enumerate().for_each(|(k, entry)| *entry = factor * matrix[(k % n, k / n)]);
-        let images = matrix * vectors;
+        let images = product(matrix, vectors);
         for (k, entry) in out[n * n..].iter_mut().enumerate() {
             *entry = factor * dot(images.col_as_slice(k), &self.vectors[k * n..][..n]);
         }
@@ -64,11 +63,13 @@ impl Determinant {
     /// ½‖(εI − M)₊‖², and its slope by each piece. ε is `margin` times the size of M, or of the identity.
     pub fn shortfall(&self, margin: f64, pieces: &[f64], slopes: &mut [f64]) -> f64 {
         let matrix = self.assembled(pieces);
-        let Ok(eigen) = matrix.self_adjoint_eigen(Side::Lower) else { return f64::NAN };
-        let least = margin * Some(matrix.norm_max()).filter(|size| size.is_normal()).unwrap_or(1.0);
-        let misses: Vec<f64> = (0..self.size).map(|k| (least - eigen.S()[k]).max(0.0)).collect();
-        let weighted = Mat::from_fn(self.size, self.size, |i, k| eigen.U()[(i, k)] * misses[k]);
-        self.pull(-1.0, (weighted * eigen.U().transpose()).as_ref(), slopes);
+        let Some((values, vectors)) = symmetric_eigen(matrix.as_ref()) else { return f64::NAN };
+        let entries = (0..self.size).flat_map(|j| matrix.col_as_slice(j));
+        let largest = entries.fold(0.0, |most, entry| entry.abs().max(most));
+        let least = margin * Some(largest).filter(|size| size.is_normal()).unwrap_or(1.0);
+        let misses: Vec<f64> = values.iter().map(|value| (least - value).max(0.0)).collect();
+        let weighted = Mat::from_fn(self.size, self.size, |i, k| vectors[(i, k)] * misses[k]);
+        self.pull(-1.0, product(weighted.as_ref(), vectors.transpose()).as_ref(), slopes);
         0.5 * dot(&misses, &misses)
     }
 }
@@ -87,16 +88,9 @@ impl Factored {
         };
         let (units, own) = self.whitened.split_at_mut(n * n);
         units.iter_mut().enumerate().for_each(|(k, entry)| *entry = root[(k / n, k % n)]);
-        let images = faer::MatMut::from_column_major_slice_mut(own, n, matrix.vectors.len() / n);
-        faer::linalg::matmul::matmul(
-            images,
-            faer::Accum::Replace,
-            root.transpose(),
-            matrix.own_vectors(),
-            1.0,
-            faer::Par::Seq,
-        );
-        let inverse = root * root.transpose();
+        let images = MatMut::from_column_major_slice_mut(own, n, matrix.vectors.len() / n);
+        set_product(images, root.transpose(), matrix.own_vectors());
+        let inverse = product(root, root.transpose());
         slopes.chunks_mut(n).zip(0..n).for_each(|(column, j)| column.copy_from_slice(inverse.col_as_slice(j)));
         slopes[n * n..].iter_mut().zip(own.chunks(n)).for_each(|(slope, image)| *slope = dot(image, image));
         self.inverse = Some(inverse);
@@ -132,7 +126,10 @@ impl Curved<'_> {
             let (direction, out) = (&direction[matrix.pieces()], &mut out[matrix.pieces()]);
             match &factored.inverse {
                 _ if weight == 0.0 || direction.iter().all(|&entry| entry == 0.0) => out.fill(0.0),
-                Some(inverse) => matrix.pull(-weight, (inverse * matrix.assembled(direction) * inverse).as_ref(), out),
+                Some(inverse) => {
+                    let half = product(inverse.as_ref(), matrix.assembled(direction).as_ref());
+                    matrix.pull(-weight, product(half.as_ref(), inverse.as_ref()).as_ref(), out);
+                }
                 None => out.fill(f64::NAN),
             }
         }

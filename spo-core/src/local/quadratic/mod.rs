@@ -15,12 +15,12 @@ pub(crate) use hessian::Hessian;
 use super::Context;
 use crate::error::Result;
 use crate::memory;
-use crate::numeric::factor::prefers_sparse;
+use crate::numeric::prefers_sparse;
 use crate::numeric::sparse::SparseColumns;
 use crate::numeric::{assign, refill};
 use crate::problem::Evaluator;
 use dense::{ActiveSet, Inverse, Operator, Program, SoftRow};
-use faer::MatMut;
+use spo_linalg::MatMut;
 
 /// Up to this many free variables, a dense factor is cheap whatever the structure, and its method is the surer.
 const MOST_DENSE: usize = 150;

@@ -10,7 +10,7 @@ use crate::numeric::dense::vectorised;
 use crate::numeric::sparse::SparseColumns;
 use crate::numeric::sparse_factor::{Regularisation, SelectedInverse, SparseFactor};
 use crate::numeric::{assign, max_abs, refill};
-use faer::MatMut;
+use spo_linalg::MatMut;
 
 /// Rounds of exchanges: this many, and one more for so many constraints, up to the most.
 const EXCHANGES: (usize, usize, usize) = (12, 50, 52);

@@ -2,9 +2,9 @@
 
 use crate::error::{Error, Result};
 use crate::local::{Hessian, Restricted};
-use crate::numeric::factor::Cholesky;
 use crate::numeric::scaling::unit_diagonal;
 use crate::problem::Curvature;
+use spo_linalg::Cholesky;
 
 /// The most variables for which a quadratic's whole Hessian is formed.
 const MOST_VARIABLES: usize = 4000;

@@ -5,9 +5,9 @@
 
 use crate::local::Gram;
 use crate::numeric::dense::combine;
-use crate::numeric::factor::Cholesky;
 use crate::numeric::scaling::unit_diagonal;
 use crate::progress::Watch;
+use spo_linalg::Cholesky;
 
 /// The most multiply-adds to spend.
 const MOST_WORK: f64 = 4e9;

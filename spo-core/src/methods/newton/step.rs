@@ -7,11 +7,11 @@
 use super::operator::{Linearised, Operator, Pair, Relation};
 use crate::error::Result;
 use crate::local::{Context, Hessian, Point};
-use crate::numeric::factor::{General, prefers_sparse};
-use crate::numeric::sparse::SparseColumns;
-use crate::numeric::{assign, refill};
+use crate::numeric::sparse::{SparseColumns, compressed};
+use crate::numeric::{assign, prefers_sparse, refill};
 use crate::problem::Evaluator;
 use crate::settings::NewtonSettings;
+use spo_linalg::{Lu, solve_sparse};
 
 /// The unknowns that belong to one variable.
 #[derive(Debug, Clone, Copy, Default)]
@@ -72,7 +72,7 @@ struct System {
     diagonal: Vec<f64>,
     rhs: Vec<f64>,
     entries: Vec<(usize, usize, f64)>,
-    factors: General,
+    factors: Lu,
 }
 
 impl<'n> Newton<'n> {
@@ -295,13 +295,14 @@ impl<'n> Newton<'n> {
             entries.clear();
             self.hessian.for_each_weighted(places, weights, |i, j, value| entries.push((i, j, value)));
             assemble(&mut |i, j, value| entries.push((i, j, value)));
-            return Ok(factors.solve_sparse(entries, rhs));
+            let (offsets, rows, values) = compressed(size, entries);
+            return Ok(solve_sparse(&offsets, &rows, &values, rhs));
         }
         Hessian::require_dense(size, self.context.memory_limit)?;
-        let matrix = factors.dense(size);
+        let matrix = factors.matrix(size);
         self.hessian.for_each_weighted(places, weights, |i, j, value| matrix[j * size + i] += value);
         assemble(&mut |i, j, value| matrix[j * size + i] += value);
-        Ok(factors.solve_dense(rhs))
+        Ok(factors.solve(rhs))
     }
 
     /// Finds the steps of everything that was eliminated.

@@ -1,10 +1,8 @@
 //! The order of elimination: by approximate minimum degree, or that of an earlier matrix with nearly the same columns.
 
-use crate::numeric::sparse::SparseColumns;
+use crate::numeric::sparse::compressed;
 use crate::numeric::{assign, refill};
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::sparse::SymbolicSparseColMatRef;
-use faer::sparse::linalg::amd;
+use spo_linalg::minimum_degree_order;
 
 /// An order is kept while at most one column in so many is new to it, and its factor has grown by less than this.
 const NEW_COLUMNS: usize = 50;
@@ -41,14 +39,8 @@ impl Ordering {
         if labels.len() == size && !has_grown && self.inherit(labels) {
             return Some(());
         }
-        let mut columns = SparseColumns::default();
-        columns.gather(size, entries.iter().copied());
-        let (offsets, rows, _) = columns.compress();
-        let symbolic = SymbolicSparseColMatRef::new_checked(size, size, &offsets, None, &rows);
-        let mut buffer = MemBuffer::try_new(amd::order_scratch::<usize>(size, rows.len())).ok()?;
-        refill(&mut self.order, size, 0);
-        amd::order(&mut self.order, &mut vec![0; size], symbolic, Default::default(), MemStack::new(&mut buffer))
-            .ok()?;
+        let (offsets, rows, _) = compressed(size, entries);
+        self.order = minimum_degree_order(&offsets, &rows)?;
         refill(&mut self.turns, labels.iter().max().map_or(0, |last| last + 1), 0);
         self.order
             .iter()

@@ -4,8 +4,7 @@ use super::ActiveSet;
 use super::curvature::Operator;
 use crate::numeric::dense::dot;
 use crate::numeric::{in_chunks, meter, refill};
-use faer::linalg::matmul::matmul;
-use faer::{Accum, Mat, MatMut, MatRef, Par};
+use spo_linalg::{Mat, MatMut, MatRef, set_product};
 
 /// More right-hand sides than this are halved, which keeps the products in cache and lets threads share them.
 const MOST_AT_ONCE: usize = 1024;
@@ -87,7 +86,7 @@ impl Inverse {
             (Mat::zeros(width, self.null_space.ncols()), Mat::zeros(width, self.active.len()));
         add_product(along.as_mut(), x.as_ref(), self.null_space.as_ref(), 1.0);
         add_product(multipliers.as_mut(), x.as_ref(), self.edges.as_ref(), 1.0);
-        matmul(x.as_mut(), Accum::Replace, &along, self.null_space.transpose(), 1.0, Par::Seq);
+        set_product(x.as_mut(), along.as_ref(), self.null_space.transpose());
         add_product(x.as_mut(), targets.as_ref(), self.edges.transpose(), 1.0);
         add_product(soft.as_mut(), x.as_ref(), self.soft_normals.transpose(), 1.0);
         scale_columns(&mut soft, &self.soft, f64::recip);
@@ -111,7 +110,7 @@ impl Inverse {
 
 fn add_product(out: MatMut<'_, f64>, left: MatRef<'_, f64>, right: MatRef<'_, f64>, factor: f64) {
     meter::record(out.nrows() * out.ncols() * left.ncols());
-    matmul(out, Accum::Add, left, right, factor, Par::Seq);
+    spo_linalg::add_product(out, left, right, factor);
 }
 
 fn scale_columns(matrix: &mut Mat<f64>, rows: &[(usize, f64)], factor: fn(f64) -> f64) {

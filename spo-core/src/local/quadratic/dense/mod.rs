@@ -18,12 +18,12 @@ pub(super) use inverse::{Inverse, SoftRow};
 use super::{Outcome, Side};
 use crate::numeric::conjugate::{ConjugateBasis, Normal};
 use crate::numeric::dense::{axpy, dot};
-use crate::numeric::factor::Cholesky;
 use crate::numeric::{assign, refill};
 use crate::progress::Watch;
 use curvature::Bend;
 use edge::Edge;
 use ratio::{Breakpoint, Stop};
+use spo_linalg::Cholesky;
 
 /// A slope below this share of its terms is no reason to move where nothing curves.
 const FLAT_SLOPE: f64 = 1e-11;

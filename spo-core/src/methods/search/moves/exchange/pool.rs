@@ -2,10 +2,10 @@
 
 use crate::local::{Point, Restricted};
 use crate::numeric::dense::combine;
-use crate::numeric::factor::Cholesky;
 use crate::numeric::sparse::{Positions, SparseColumns};
 use crate::numeric::{assign, collect_best, refill, select_best};
 use rustc_hash::FxHashMap;
+use spo_linalg::Cholesky;
 
 /// The most entries of cached columns, and of a tableau.
 const MOST_ENTRIES: usize = 1 << 22;

@@ -1,19 +1,16 @@
-//! Factorisations by faer, with workspaces that are kept between calls.
+//! Dense factorisations, with workspaces that are kept between calls.
 
-use super::refill;
-use super::sparse::SparseColumns;
 use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
 use faer::linalg::cholesky::llt;
 use faer::linalg::lu::partial_pivoting as lu;
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
-use faer::linalg::solvers::Solve;
 use faer::linalg::triangular_inverse::invert_lower_triangular;
-use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 use faer::{Accum, MatMut, MatRef, Par};
 
-/// Whether a system of this size and this many entries is cheaper to factor as a sparse matrix.
-pub(crate) fn prefers_sparse(size: usize, entries: usize) -> bool {
-    size > 120 && entries < size * size / 10
+fn zeroed(buffer: &mut Vec<f64>, len: usize) -> &mut [f64] {
+    buffer.clear();
+    buffer.resize(len, 0.0);
+    buffer
 }
 
 /// Scratch memory that only grows.
@@ -29,26 +26,9 @@ impl Arena {
     }
 }
 
-/// Compressed columns: offsets, rows and values.
-#[derive(Default)]
-struct Compressed(Vec<usize>, Vec<usize>, Vec<f64>);
-
-impl Compressed {
-    fn new(size: usize, entries: &[(usize, usize, f64)], columns: &mut SparseColumns) -> Self {
-        columns.gather(size, entries.iter().copied());
-        let (offsets, rows, values) = columns.compress();
-        Self(offsets, rows, values)
-    }
-
-    fn view(&self) -> SparseColMatRef<'_, usize, f64> {
-        let size = self.0.len() - 1;
-        SparseColMatRef::new(SymbolicSparseColMatRef::new_checked(size, size, &self.0, None, &self.1), &self.2)
-    }
-}
-
 /// A symmetric matrix that should be positive definite.
 #[derive(Default)]
-pub(crate) struct Cholesky {
+pub struct Cholesky {
     size: usize,
     values: Vec<f64>,
     inverse_root: Vec<f64>,
@@ -59,8 +39,7 @@ impl Cholesky {
     /// A zeroed matrix by columns, whose lower triangle the other methods read and overwrite.
     pub fn matrix(&mut self, size: usize) -> &mut [f64] {
         self.size = size;
-        refill(&mut self.values, size * size, 0.0);
-        &mut self.values
+        zeroed(&mut self.values, size * size)
     }
 
     /// Returns whether the matrix is positive definite.
@@ -74,8 +53,7 @@ impl Cholesky {
     pub fn inverse_root(&mut self) -> Option<&[f64]> {
         self.factor().then(|| {
             let n = self.size;
-            refill(&mut self.inverse_root, n * n, 0.0);
-            let transposed = MatMut::from_row_major_slice_mut(&mut self.inverse_root, n, n);
+            let transposed = MatMut::from_row_major_slice_mut(zeroed(&mut self.inverse_root, n * n), n, n);
             invert_lower_triangular(transposed, MatRef::from_column_major_slice(&self.values, n, n), Par::Seq);
             &self.inverse_root[..]
         })
@@ -94,24 +72,22 @@ impl Cholesky {
 
 /// A square matrix without symmetry, solved by LU with pivoting.
 #[derive(Default)]
-pub(crate) struct General {
+pub struct Lu {
     values: Vec<f64>,
     permutation: [Vec<usize>; 2],
-    columns: SparseColumns,
     arena: Arena,
 }
 
-impl General {
-    /// A zeroed matrix by columns, for [`solve_dense`](Self::solve_dense).
-    pub fn dense(&mut self, size: usize) -> &mut [f64] {
-        refill(&mut self.values, size * size, 0.0);
-        &mut self.values
+impl Lu {
+    /// A zeroed matrix by columns, for [`solve`](Self::solve).
+    pub fn matrix(&mut self, size: usize) -> &mut [f64] {
+        zeroed(&mut self.values, size * size)
     }
 
     /// Returns false if the matrix is singular.
-    pub fn solve_dense(&mut self, rhs: &mut [f64]) -> bool {
+    pub fn solve(&mut self, rhs: &mut [f64]) -> bool {
         let n = rhs.len();
-        self.permutation.iter_mut().for_each(|order| refill(order, n, 0));
+        self.permutation.iter_mut().for_each(|order| order.resize(n, 0));
         let need = lu::factor::lu_in_place_scratch::<usize, f64>(n, n, Par::Seq, Default::default());
         let stack = self.arena.stack(need.or(lu::solve::solve_in_place_scratch::<usize, f64>(n, 1, Par::Seq)));
         let ([forward, inverse], mut matrix) =
@@ -126,14 +102,6 @@ impl General {
             Par::Seq,
             stack,
         );
-        rhs.iter().all(|x| x.is_finite())
-    }
-
-    /// Returns false if the matrix is singular.
-    pub fn solve_sparse(&mut self, entries: &[(usize, usize, f64)], rhs: &mut [f64]) -> bool {
-        let n = rhs.len();
-        let Ok(factors) = Compressed::new(n, entries, &mut self.columns).view().sp_lu() else { return false };
-        factors.solve_in_place(MatMut::from_column_major_slice_mut(rhs, n, 1));
         rhs.iter().all(|x| x.is_finite())
     }
 }
