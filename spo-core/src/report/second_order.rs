@@ -7,12 +7,11 @@ use super::first_order::{Active, FirstOrder, SMALL, null_space, unit};
 use super::{SecondOrder, Verdict};
 use crate::local::{Context, Point};
 use nalgebra::{DMatrix, DVector};
+use spo_linalg::{MatRef, symmetric_eigen};
 
 /// The most multiply-adds, roughly, for trying the faces.
 const MOST_WORK: f64 = 3e8;
 const MOST_WEAK: usize = 12;
-/// An eigenvalue needs two or three sweeps, so this many mean that the iteration will not converge.
-const MOST_SWEEPS: usize = 100_000;
 
 /// The least curvature on a set of directions, and a unit direction that has it.
 type Least = Option<(f64, DVector<f64>)>;
@@ -51,12 +50,10 @@ impl<'g> Geometry<'g> {
         if reduced.is_empty() {
             return Ok(None);
         }
-        let is_finite = |matrix: &DMatrix<f64>| matrix.iter().all(|entry| entry.is_finite());
-        let eigen =
-            Some(reduced).filter(is_finite).and_then(|reduced| reduced.try_symmetric_eigen(f64::EPSILON, MOST_SWEEPS));
-        let eigen = eigen.filter(|eigen| eigen.eigenvalues.iter().all(|value| value.is_finite())).ok_or(Failed)?;
-        let k = eigen.eigenvalues.imin();
-        Ok(Some((eigen.eigenvalues[k], basis * eigen.eigenvectors.column(k))))
+        let size = reduced.nrows();
+        let eigen = symmetric_eigen(MatRef::from_column_major_slice(reduced.as_slice(), size, size));
+        let (values, vectors) = eigen.ok_or(Failed)?;
+        Ok(Some((values[0], basis * DVector::from_column_slice(vectors.col_as_slice(0)))))
     }
 
     /// The face's least curvature, if its direction or the opposite one lies in the cone.
