@@ -130,6 +130,50 @@ fn losses_with_an_intercept_filtered_rows_and_scaled_rows() {
 }
 
 #[test]
+fn the_hessian_of_tall_dense_data_is_the_plain_product_on_any_number_of_threads() {
+    sparse_problem! {
+        struct Tall { param a[m, n], c[m, n]; var x[n], b; minimize sum(exp(a * x + b)) + sum((a * x) * sin(c * x)); }
+    }
+    for (m, n) in [(481, 5), (1003, 70), (4100, 23)] {
+        let (a, c, x) = (noise(m, n, 1), noise(m, n, 2), vector(n + 1, 3) / n as f64);
+        let (u, v) = (&a * x.rows(0, n), &c * x.rows(0, n));
+        let [a1, a0, c0] = [(&a, 1.0), (&a, 0.0), (&c, 0.0)].map(|(data, last)| data.clone().insert_column(n, last));
+        let plain = DMatrix::from_fn(n + 1, n + 1, |j, k| {
+            let row = |i: usize| {
+                (u[i] + x[n]).exp() * a1[(i, j)] * a1[(i, k)]
+                    + v[i].cos() * (a0[(i, j)] * c0[(i, k)] + c0[(i, j)] * a0[(i, k)])
+                    - u[i] * v[i].sin() * c0[(i, j)] * c0[(i, k)]
+            };
+            (0..m).map(row).sum()
+        });
+        let problem = Tall::new(a, c).unwrap();
+        let [one, three] =
+            [1, 3].map(|threads| Solver::new().threads(threads).build(|| Ok(problem.hessian(&x))).unwrap());
+        assert_eq!(one, three);
+        assert_relative_eq!(one, plain, max_relative = 1e-10, epsilon = 1e-9);
+        let (all, mut diagonal) = ((0..=n).collect::<Vec<_>>(), DVector::zeros(n + 1));
+        let mut evaluator = problem.evaluator();
+        evaluator.move_to(&all, x.as_slice());
+        evaluator.weigh(1.0, &[]);
+        evaluator.hessian_diagonal(&all, diagonal.as_mut_slice());
+        assert_relative_eq!(diagonal, plain.diagonal(), max_relative = 1e-10, epsilon = 1e-9);
+    }
+}
+
+#[test]
+fn a_sum_whose_weight_was_zero_comes_back_with_its_weight() {
+    sparse_problem! {
+        struct Ridged { param y[n], ridge; var x[n]; minimize sumsq(x - y) + ridge * sum(x[j]^4 for j in 0..n) + ridge * sumsq(x); }
+    }
+    let y = vector(6, 1);
+    let mut problem = Ridged::new(y.clone(), 0.0).unwrap();
+    for ridge in [0.0, 0.5, 0.0, -0.1] {
+        problem.set_ridge(ridge).unwrap();
+        verify(&problem, |x| (x - &y).norm_squared() + ridge * x.map(|v| v.powi(4) + v * v).sum());
+    }
+}
+
+#[test]
 fn quadratic_forms_of_an_unsymmetric_matrix() {
     sparse_problem! {
         struct Model {

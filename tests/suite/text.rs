@@ -38,6 +38,17 @@ fn smooth_functions_on_more_rows_than_a_block() {
 }
 
 #[test]
+fn a_ridge_that_may_be_zero() {
+    for weight in [0.0, 2.0] {
+        twins!(a = noise(30, 6, 1), y = vector(30, 2), ridge = weight =>
+            param a[m, n], y[m], ridge;
+            var w[n];
+            minimize sumsq(a * w - y) + ridge * sumsq(w) + 0.1 * l0(w);
+        );
+    }
+}
+
+#[test]
 fn data_with_loops_filters_and_products() {
     twins!(a = noise(5, 7, 1), c = vector(7, 2), next = vec![3usize, 0, 6, 1, 2, 5, 4] =>
         param a[m, n], c[n], next[n]: usize;
