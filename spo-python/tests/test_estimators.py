@@ -129,3 +129,16 @@ def test_separable_classes_are_named():
 def test_bad_settings_are_named(settings, message):
     with pytest.raises(ValueError, match=message):
         BestSubsetRegressor(**settings).fit(X, SCORE)
+
+
+@pytest.mark.parametrize("estimator", [BestSubsetRegressor, BestSubsetClassifier])
+@pytest.mark.parametrize(("value", "word"), [(np.nan, "NaN"), (np.inf, "infinity")])
+def test_plain_arrays_get_scikit_learns_checks_too(estimator, value, word):
+    y = (NOISY > 0).astype(float)
+    with pytest.raises(ValueError, match=f"X contains {word}"):
+        estimator(2).fit(np.where(np.arange(8) == 3, value, X), y)
+    with pytest.raises(ValueError, match=f"y contains {word}"):
+        estimator(2).fit(X, np.where(np.arange(240) == 3, value, y))
+    with pytest.raises(ValueError, match="inconsistent numbers of samples"):
+        estimator(2).fit(X, y[1:])
+    np.testing.assert_allclose(estimator(2).fit(X, y).coef_, estimator(2).fit(X.tolist(), y.tolist()).coef_)

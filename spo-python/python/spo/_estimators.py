@@ -78,6 +78,15 @@ def _weights(sample_weight: ArrayLike | None, rows: int) -> Floats | None:
     return weights
 
 
+def _is_plain(X: Any, y: Any, least_rows: int) -> bool:
+    """Whether scikit-learn's checks would pass both as they are. Those take longer than a small fit does."""
+    if not (type(X) is type(y) is np.ndarray and X.dtype == np.float64 and y.dtype.kind in "biuf"):
+        return False
+    has_shapes = X.ndim == 2 and y.shape == X.shape[:1] and len(y) >= least_rows and X.size > 0
+    with np.errstate(all="ignore"):
+        return has_shapes and bool(np.isfinite(X.sum() + y.sum()))
+
+
 def _numbered(labels: Iterable[Hashable]) -> list[int]:
     numbers: dict[Hashable, int] = {}
     return [numbers.setdefault(label, len(numbers)) for label in labels]
@@ -93,6 +102,8 @@ class _BestSubset(BaseEstimator):
 
     def _read(self, X: Any, y: Any, **options: bool) -> Any:
         least = 2 if self.k is None else 1
+        if _is_plain(X, y, least):
+            return validate_data(self, X, y, skip_check_array=True)
         return validate_data(self, X, y, accept_sparse="csc", dtype=np.float64, ensure_min_samples=least, **options)
 
     def _position(self, column: Any) -> int:
@@ -290,7 +301,8 @@ class BestSubsetClassifier(ClassifierMixin, _BestSubset):
     ) -> BestSubsetClassifier:
         """Chooses the columns and fits them. `groups` labels the rows that cross-validation keeps together."""
         X, y = self._read(X, y)
-        check_classification_targets(y)
+        if y.dtype.kind not in "biu":
+            check_classification_targets(y)
         classes, response = np.unique(y, return_inverse=True)
         if len(classes) < 2:
             raise ValueError(f"`y` has one class, {classes[0]!r}, and it takes at least two")
