@@ -4,8 +4,9 @@ With spo and abess installed: python benches/peers/estimators.py SEED [PREFIX ..
 
 Work on the estimators used seed 0, so figures come from another. With `SPO_DATA` at the public data, samples of its
 tables join the generated ones. A loss is the mean over the training rows, computed here from the predictions. Where
-five-fold cross-validation chooses the size, the sizes differ, so the loss is over fresh rows. abess then gets the
-sizes that spo starts with, up to 20, since its own take it hundreds of times as long.
+five-fold cross-validation chooses the size, the sizes differ, so the loss is over fresh rows. Each of spo's rules
+gets the same draws. abess gets the sizes that spo starts with, up to 20, since its own take it hundreds of times
+as long.
 """
 
 import os
@@ -43,6 +44,7 @@ PEERS = {
     "multinomial": abess.MultinomialRegression,
     "poisson": abess.PoissonRegression,
 }
+RULES = ("one_se", "min")
 CLASSES = 4
 # Losses that agree to this share are equal.
 EQUAL = 1e-6
@@ -65,20 +67,18 @@ def cases(seed: int, prefixes: tuple[str, ...]) -> Iterator[tuple[str, str, int 
     """The name, the loss, the size, the rows to fit and the rows to judge."""
 
     def wanted(name: str) -> Any:
-        return name.startswith(prefixes or "") and np.random.default_rng([seed, zlib.crc32(name.encode())])
+        draw = zlib.crc32(name.split("/", 1)[1].encode())
+        return name.startswith(prefixes or "") and np.random.default_rng([seed, draw])
 
     for loss in PEERS:
         for rows, columns, effects, correlation in SHAPES:
             if rng := wanted(name := f"given/{loss}/{rows}x{columns}"):
                 data = generate(loss, rows, columns, effects, correlation, rng)
                 yield name, loss, effects, data, data
-            if (
-                loss in ("squares", "logistic")
-                and columns <= 1000
-                and (rng := wanted(name := f"cv/{loss}/{rows}x{columns}"))
-            ):
-                x, y = generate(loss, rows + 10_000, columns, effects, correlation, rng)
-                yield name, loss, None, (x[:rows], y[:rows]), (x[rows:], y[rows:])
+            for rule in RULES if loss in ("squares", "logistic") and columns <= 1000 else ():
+                if rng := wanted(name := f"{rule}/{loss}/{rows}x{columns}"):
+                    x, y = generate(loss, rows + 10_000, columns, effects, correlation, rng)
+                    yield name, loss, None, (x[:rows], y[:rows]), (x[rows:], y[rows:])
     for file, loss, target, size in TABLES if "SPO_DATA" in os.environ else []:
         if rng := wanted(name := f"given/{loss}/{Path(file).stem}"):
             table = pd.read_csv(
@@ -120,6 +120,8 @@ def main() -> None:
         is_classes = loss in ("logistic", "multinomial")
         regressor = spo.BestSubsetRegressor(k, loss="poisson" if loss == "poisson" else "squares")
         fits = spo.BestSubsetClassifier(k) if is_classes else regressor, PEERS[loss](**sizes)
+        if not k:
+            fits[0].set_params(rule=name.split("/")[0])
         ours, theirs = (timed(fit, *fitted) for fit in fits)
         excess = mean_loss(loss, fits[1], *judged) / mean_loss(loss, fits[0], *judged) - 1
         for group in name.split("/")[0], name.rsplit("/", 1)[0]:
