@@ -4,7 +4,7 @@ use super::Point;
 use crate::error::Result;
 use crate::memory;
 use crate::numeric::sparse::SparseColumns;
-use crate::numeric::{excess, scaling};
+use crate::numeric::{excess, in_chunks, make_room, scaling};
 use crate::problem::counts::Counts;
 use crate::problem::lifting::Lift;
 use crate::problem::structure::BYTES_PER_VARIABLE;
@@ -69,10 +69,7 @@ impl<'a> Context<'a> {
             format!("a solve with {n} variables and {m} constraints")
         })?;
         evaluator.prepare(memory_limit)?;
-        let (mut always, mut optional) = (Vec::new(), Vec::with_capacity(n));
-        for j in (0..n).filter(|&j| structure.lower[j] != 0.0 || structure.upper[j] != 0.0) {
-            if counts.is_counted(j) && structure.nearest_zero(j) == 0.0 { &mut optional } else { &mut always }.push(j);
-        }
+        let [always, optional] = sort_variables(structure, counts);
         let rows = || (0..m).map(|i| (problem.constraint_curvature(i), structure.row_lower[i], structure.row_upper[i]));
         let is_convex = |(curvature, lower, upper): (Curvature, f64, f64)| {
             (lower == f64::NEG_INFINITY || curvature.is_concave()) && (upper == f64::INFINITY || curvature.is_convex())
@@ -336,4 +333,22 @@ impl<'a> Context<'a> {
     pub fn is_quadratic_program(&self) -> bool {
         self.objective.is_quadratic() && self.has_affine_rows
     }
+}
+
+/// The variables that are always on, and those that are optional. Those that are fixed at zero are neither.
+fn sort_variables(structure: &Structure, counts: &Counts) -> [Vec<usize>; 2] {
+    let n = structure.variable_count();
+    let mut is_optional = vec![None; n];
+    in_chunks(&mut is_optional, 4096, 8 * n, |start, chunk| {
+        for (j, entry) in (start..).zip(chunk) {
+            let may_move = structure.lower[j] != 0.0 || structure.upper[j] != 0.0;
+            *entry = may_move.then(|| counts.is_counted(j) && structure.nearest_zero(j) == 0.0);
+        }
+    });
+    let mut lists = [Vec::new(), Vec::new()];
+    make_room(&mut lists[1], n);
+    (0..n)
+        .filter_map(|j| Some((j, is_optional[j]?)))
+        .for_each(|(j, is_optional)| lists[usize::from(is_optional)].push(j));
+    lists
 }

@@ -17,6 +17,10 @@ use rayon::prelude::*;
 
 /// Multiply-adds above which a pass is shared between threads.
 pub(crate) const PARALLEL_WORK: usize = 1 << 19;
+/// Each thread gets a shared pass in at least this many turns, so that the others take over from one that falls behind.
+const TURNS: usize = 16;
+/// The bytes of the smallest page of memory.
+const PAGE: usize = 4096;
 
 /// Whether a system of this size and this many entries is cheaper to factor as a sparse matrix.
 pub(crate) fn prefers_sparse(size: usize, entries: usize) -> bool {
@@ -34,9 +38,23 @@ pub(crate) fn worth_sharing(work: usize) -> bool {
 pub(crate) fn in_chunks<T: Send>(items: &mut [T], size: usize, work: usize, task: impl Fn(usize, &mut [T]) + Sync) {
     let size = size.max(1);
     if items.len() > size && worth_sharing(work) {
-        items.par_chunks_mut(size).enumerate().for_each(|(k, chunk)| task(k * size, chunk));
+        let longest = items.len().div_ceil(size * TURNS * rayon::current_num_threads());
+        items.par_chunks_mut(size).enumerate().with_max_len(longest).for_each(|(k, chunk)| task(k * size, chunk));
     } else {
         items.chunks_mut(size).enumerate().for_each(|(k, chunk)| task(k * size, chunk));
+    }
+}
+
+/// Empties `buffer` and makes room for `len` items. The first write to a page of fresh memory costs as much as thousands
+/// of multiply-adds, so the threads share those writes.
+pub(crate) fn make_room<T: Default + Send>(buffer: &mut Vec<T>, len: usize) {
+    buffer.clear();
+    let (fresh, bytes) = (buffer.capacity() < len, len * size_of::<T>());
+    buffer.reserve(len);
+    if fresh && worth_sharing(bytes / 8) {
+        in_chunks(&mut buffer.spare_capacity_mut()[..len], PAGE * 64 / size_of::<T>(), bytes, |_, part| {
+            part.iter_mut().step_by(PAGE / size_of::<T>()).for_each(|item| _ = item.write(T::default()));
+        });
     }
 }
 

@@ -1,6 +1,6 @@
 //! Sparse vectors and matrices that are refilled in place.
 
-use super::{refill, sort_on};
+use super::{make_room, refill, sort_on};
 
 /// A sparse matrix written column by column, into which an [`Evaluator`](crate::Evaluator) puts a Jacobian.
 #[derive(Debug, Clone, Default)]
@@ -72,6 +72,21 @@ impl SparseColumns {
             self.entries[self.ends[column]] = (row, value);
             self.ends[column] += 1;
         });
+    }
+
+    /// The same in one pass, for at most one entry in each column, in rising order.
+    pub(crate) fn gather_rising(
+        &mut self,
+        [width, stored]: [usize; 2],
+        triplets: impl Iterator<Item = (usize, usize, f64)>,
+    ) {
+        make_room(&mut self.ends, width);
+        make_room(&mut self.entries, stored);
+        triplets.for_each(|(row, column, value)| {
+            self.ends.resize(column, self.entries.len());
+            self.entries.push((row, value));
+        });
+        self.ends.resize(width, self.entries.len());
     }
 
     /// Adds up repeated positions, and leaves out those that cancel.

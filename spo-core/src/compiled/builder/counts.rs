@@ -2,7 +2,7 @@
 
 use super::{Builder, Source};
 use crate::compiled::param::entry_name;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::problem::counts::{Limit, Payer};
 
 impl Builder<'_> {
@@ -43,15 +43,20 @@ impl Builder<'_> {
             && self.finite(weight)? < 0.0
             && !matches!(self.payer, Payer::Limit(_))
         {
-            let name = match first.checked_sub(self.structure.variable_count()) {
-                Some(k) => self.functions[self.switches.expressions[k].0].text.clone(),
-                None => self.structure.variable_name(first),
-            };
-            let kind = if self.payer == Payer::Objective { "price" } else { "weight" };
-            return Err(self.fault(format!("the count of `{name}` has the negative {kind} {weight}")));
+            return Err(self.negative_count(first, weight));
         }
         self.switches.counts.add(&mut self.members, self.payer, weight);
         Ok(())
+    }
+
+    #[cold]
+    fn negative_count(&self, first: usize, weight: f64) -> Error {
+        let name = match first.checked_sub(self.structure.variable_count()) {
+            Some(k) => self.functions[self.switches.expressions[k].0].text.clone(),
+            None => self.structure.variable_name(first),
+        };
+        let kind = if self.payer == Payer::Objective { "price" } else { "weight" };
+        self.fault(format!("the count of `{name}` has the negative {kind} {weight}"))
     }
 
     /// Holds an entry to the union of some ranges.

@@ -208,8 +208,11 @@ impl<'a> Hessians<'a> {
             }
         }
         let indirect = terms.filter(|bends| !bends.term.is_flat);
+        if indirect.clone().next().is_none() {
+            return;
+        }
         let is_simple = indirect.clone().all(|bends| bends.term.inputs.len() == 1);
-        for (&j, entry) in on.iter().zip(out).filter(|_| indirect.clone().next().is_some()) {
+        for (&j, entry) in on.iter().zip(out) {
             if is_simple && work.nested.load(&mut work.tangents, indirect.clone(), &[j]) {
                 *entry += work.nested.diagonal(indirect.clone(), j);
                 continue;

@@ -101,8 +101,14 @@ impl CountsBuilder {
                 self.runs.iter().filter(|run| run.weight != 0.0).filter_map(move |run| Some((pick(run.payer)?, run)));
             runs.flat_map(move |(k, run)| run.groups.clone().map(move |group| (k as usize, index(group), run.weight)))
         };
-        counts.weights.gather(groups, charges(|payer| if let Payer::Limit(k) = payer { Some(k) } else { None }));
-        counts.weights.merge_repeats();
+        let weights = charges(|payer| if let Payer::Limit(k) = payer { Some(k) } else { None });
+        let limited = self.runs.iter().filter(|run| matches!(run.payer, Payer::Limit(_)));
+        if limited.clone().is_sorted_by(|a, b| a.groups.end <= b.groups.start) {
+            counts.weights.gather_rising([groups, limited.map(|run| run.groups.len()).sum()], weights);
+        } else {
+            counts.weights.gather(groups, weights);
+            counts.weights.merge_repeats();
+        }
         let fees = charges(|payer| if let Payer::Row(i) = payer { Some(i) } else { None });
         if fees.clone().next().is_some() {
             counts.fees.gather(groups, fees);

@@ -3,7 +3,7 @@
 use crate::local::{Point, Restricted};
 use crate::numeric::dense::combine;
 use crate::numeric::sparse::{Positions, SparseColumns};
-use crate::numeric::{assign, collect_best, refill, select_best};
+use crate::numeric::{assign, collect_best, make_room, refill, select_best};
 use rustc_hash::FxHashMap;
 use spo_linalg::Cholesky;
 
@@ -79,6 +79,11 @@ impl Pool {
 
     /// Takes the prices and groups from the context again.
     pub fn reprice(&mut self, restricted: &Restricted<'_>) {
+        self.has_floors = restricted.context.counts.has_floors();
+        self.price_members(restricted);
+    }
+
+    fn price_members(&mut self, restricted: &Restricted<'_>) {
         let counts = restricted.context.counts;
         assign(&mut self.prices, self.positions.members().iter().map(|&j| counts.prices[j]));
         let alike = |pair: &[usize]| {
@@ -86,7 +91,6 @@ impl Pool {
                 && counts.weights.column(pair[0]) == counts.weights.column(pair[1])
         };
         self.is_uniform = counts.wide.is_empty() && self.variables().windows(2).all(alike);
-        self.has_floors = counts.has_floors();
         self.groups.clear();
         if !counts.wide.is_empty() {
             let wide = counts
@@ -101,7 +105,7 @@ impl Pool {
     fn replace(&mut self, restricted: &Restricted<'_>, variables: &[usize]) {
         self.positions.set(restricted.context.structure.variable_count(), variables);
         (self.is_constant, self.version) = (false, self.version + 1);
-        self.reprice(restricted);
+        self.price_members(restricted);
     }
 
     /// Starts on the evaluator's point, keeping what still holds there.
@@ -234,7 +238,8 @@ impl Pool {
             self.curvatures = Some((curvatures(restricted, is_infeasible), is_infeasible));
         }
         let curvatures = self.curvatures.as_ref().map_or(&[][..], |known| &known.0);
-        refill(&mut self.slopes, context.optional.len(), 0.0);
+        make_room(&mut self.slopes, context.optional.len());
+        self.slopes.resize(context.optional.len(), 0.0);
         restricted.evaluator.gradient(&context.optional, &mut self.slopes);
         restricted.work += context.optional.len() as f64 * (10.0 + restricted.context.column_cost / 5.0);
         for j in &point.variables {
@@ -273,7 +278,9 @@ impl Pool {
 /// The curvature along each optional variable once those that are always on have adjusted, if they are few.
 fn curvatures(restricted: &mut Restricted<'_>, is_infeasible: bool) -> Vec<f64> {
     let (context, evaluator) = (restricted.context, &mut restricted.evaluator);
-    let mut diagonal = vec![0.0; context.optional.len()];
+    let mut diagonal = Vec::new();
+    make_room(&mut diagonal, context.optional.len());
+    diagonal.resize(context.optional.len(), 0.0);
     evaluator.hessian_diagonal(&context.optional, &mut diagonal);
     if is_infeasible || context.is_linear_program() {
         let mut jacobian = SparseColumns::default();
