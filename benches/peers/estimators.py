@@ -44,7 +44,7 @@ PEERS = {
     "multinomial": abess.MultinomialRegression,
     "poisson": abess.PoissonRegression,
 }
-RULES = ("one_se", "min")
+RULES = ("min", "half_se", "one_se")
 CLASSES = 4
 # Losses that agree to this share are equal.
 EQUAL = 1e-6

@@ -27,7 +27,7 @@ pub struct Request<'py> {
     forced: Vec<usize>,
     k: Option<usize>,
     max_k: Option<usize>,
-    takes_minimum: bool,
+    rule: String,
     folds: Option<usize>,
     row_groups: Option<Rows<'py>>,
     splits: Option<Vec<(Rows<'py>, Rows<'py>)>>,
@@ -58,11 +58,15 @@ impl Request<'_> {
 
 #[pyfunction]
 pub fn fit_subset<'py>(py: Python<'py>, request: Request<'_>, settings: Settings<'_>) -> PyResult<Bound<'py, PyDict>> {
-    let (task, Request { k, max_k, takes_minimum, folds: count, seed, .. }) = (request.task()?, &request);
+    let (task, Request { k, max_k, rule, folds: count, seed, .. }) = (request.task()?, &request);
     let (k, count, seed) = (*k, *count, *seed);
     let (sizes, rule) = (
         max_k.map_or(Sizes::Growing, Sizes::UpTo),
-        if *takes_minimum { Rule::Minimum } else { Rule::OneStandardError },
+        match rule.as_str() {
+            "min" => Rule::Minimum,
+            "half_se" => Rule::HalfStandardError,
+            _ => Rule::OneStandardError,
+        },
     );
     let row_groups = request.row_groups.as_ref().map(|groups| vector(groups, "groups")).transpose()?;
     let pair = |(kept, held_out): &(Rows<'_>, Rows<'_>)| Ok((vector(kept, "cv")?, vector(held_out, "cv")?));

@@ -142,3 +142,19 @@ def test_plain_arrays_get_scikit_learns_checks_too(estimator, value, word):
     with pytest.raises(ValueError, match="inconsistent numbers of samples"):
         estimator(2).fit(X, y[1:])
     np.testing.assert_allclose(estimator(2).fit(X, y).coef_, estimator(2).fit(X.tolist(), y.tolist()).coef_)
+
+
+def test_each_rule_takes_the_smallest_size_within_its_margin():
+    rng = np.random.default_rng(0)
+    sizes = set()
+    for _ in range(6):
+        wide = rng.normal(size=(120, 15))
+        y = wide @ 0.7 ** np.arange(15) + 0.5 * rng.normal(size=120)
+        chosen = []
+        for settings, margin in ({"rule": "min"}, 0), ({}, 0.5), ({"rule": "one_se"}, 1):
+            fit = BestSubsetRegressor(force=[2], **settings).fit(wide, y)
+            k, mean, error = (fit.cv_results_[key] for key in ("k", "mean_loss", "standard_error"))
+            assert fit.k_ == k[mean <= mean.min() + margin * error[mean.argmin()]].min()
+            chosen.append(fit.k_)
+        sizes.add(tuple(chosen))
+    assert any(least > half for least, half, _ in sizes) and any(half > one for _, half, one in sizes)

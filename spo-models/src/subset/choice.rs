@@ -17,6 +17,8 @@ const LARGE_SHARE: f64 = 0.8;
 pub enum Rule {
     /// The smallest whose held-out loss is within one standard error of the least.
     OneStandardError,
+    /// The same, within half of one. It predicts about as well as the minimum, and seldom takes a feature without effect.
+    HalfStandardError,
     /// That with the least held-out loss.
     Minimum,
 }
@@ -47,8 +49,17 @@ impl Choice {
     /// The size that a rule picks. If the work was stopped before any fold was done, that is the largest.
     pub fn size(&self, rule: Rule) -> usize {
         let validation = &self.validation;
-        let point = if rule == Rule::Minimum { validation.minimum() } else { validation.one_standard_error() };
-        self.smallest + if validation.folds == 0 { validation.path.points.len() - 1 } else { point.setting as usize }
+        let (points, least) = (&validation.path.points, validation.minimum());
+        let point = match rule {
+            Rule::OneStandardError => validation.one_standard_error(),
+            Rule::HalfStandardError => {
+                let at = points.partition_point(|point| point.setting < least.setting);
+                let most = validation.mean[at] + 0.5 * validation.standard_error[at];
+                &points[validation.mean.iter().position(|&mean| mean <= most).unwrap_or(at)]
+            }
+            Rule::Minimum => least,
+        };
+        self.smallest + if validation.folds == 0 { points.len() - 1 } else { point.setting as usize }
     }
 }
 

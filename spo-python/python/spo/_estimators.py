@@ -43,8 +43,9 @@ _SHARED_DOC = """
         A number gives shuffled folds, which spread the classes evenly, or keep the `groups` of `fit` together.
     max_k : int or None
         The largest size that cross-validation tries. With None it tries 20, and more while that pays.
-    rule : "one_se" or "min"
-        The smallest size within one standard error of the least held-out loss, or the size with the least.
+    rule : "min", "half_se" or "one_se"
+        The size with the least held-out loss, or the smallest within half a standard error of it, or within one.
+        "min" often lets in a column that has no effect, and "one_se" often leaves out a weak one.
     method : "search" or "branch_and_bound"
         The second proves that no subset of the size fits better, and may take very long.
     effort : "fast", "balanced" or "thorough"
@@ -171,7 +172,7 @@ class _BestSubset(BaseEstimator):
             "forced": [group_of[column] for column in forced] if group_of else forced,
             "k": None if self.k is None else whole("k", self.k),
             "max_k": None if self.max_k is None else whole("max_k", self.max_k),
-            "takes_minimum": one_of("rule", self.rule, "one_se", "min") == "min",
+            "rule": one_of("rule", self.rule, "min", "half_se", "one_se"),
             "seed": settings["seed"],
         }
         found = _native.fit_subset(request | self._folds(X, y, groups) | loss, settings)
@@ -231,7 +232,7 @@ class BestSubsetRegressor(RegressorMixin, _BestSubset):
         fit_intercept: bool = True,
         cv: Any = 5,
         max_k: int | None = None,
-        rule: Literal["one_se", "min"] = "one_se",
+        rule: Literal["min", "half_se", "one_se"] = "half_se",
         method: Literal["search", "branch_and_bound"] = "search",
         effort: Effort = "balanced",
         time_limit: float | None = None,
@@ -284,7 +285,7 @@ class BestSubsetClassifier(ClassifierMixin, _BestSubset):
         fit_intercept: bool = True,
         cv: Any = 5,
         max_k: int | None = None,
-        rule: Literal["one_se", "min"] = "one_se",
+        rule: Literal["min", "half_se", "one_se"] = "half_se",
         method: Literal["search", "branch_and_bound"] = "search",
         effort: Effort = "balanced",
         time_limit: float | None = None,
