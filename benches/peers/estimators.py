@@ -2,11 +2,11 @@
 
 With spo and abess installed: python benches/peers/estimators.py SEED [PREFIX ...]
 
-Work on the estimators used seed 0, so figures come from another. With `SPO_DATA` at the public data, samples of its
-tables join the generated ones. A loss is the mean over the training rows, computed here from the predictions. Where
-five-fold cross-validation chooses the size, the sizes differ, so the loss is over fresh rows. Each of spo's rules
-gets the same draws. abess gets the sizes that spo starts with, up to 20, since its own take it hundreds of times
-as long.
+Work on the estimators used seeds 0 to 2 and from 10 on, so figures come from another. With `SPO_DATA` at the public
+data, samples of its tables join the generated ones. A loss is the mean over the training rows, computed here from the
+predictions. Where five-fold cross-validation chooses the size, the sizes differ, so the loss is over fresh rows. Each
+of spo's rules gets the same draws. abess gets the sizes that spo starts with, up to 20, since its own take it hundreds
+of times as long.
 """
 
 import os
