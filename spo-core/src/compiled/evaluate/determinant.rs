@@ -8,7 +8,7 @@ use super::values::Values;
 use crate::compiled::assembly::{Determinant, Term};
 use crate::numeric::dense::{axpy, dot};
 use crate::numeric::sparse::Scatter;
-use crate::numeric::{meter, refill};
+use crate::numeric::{max_abs, meter, refill};
 use spo_linalg::{Cholesky, Mat, MatMut, MatRef, product, set_product, symmetric_eigen};
 
 /// Matrix products take about as long, for each entry of the matrix, as this many pairs of pieces do.
@@ -64,8 +64,7 @@ impl Determinant {
     pub fn shortfall(&self, margin: f64, pieces: &[f64], slopes: &mut [f64]) -> f64 {
         let matrix = self.assembled(pieces);
         let Some((values, vectors)) = symmetric_eigen(matrix.as_ref()) else { return f64::NAN };
-        let entries = (0..self.size).flat_map(|j| matrix.col_as_slice(j));
-        let largest = entries.fold(0.0, |most, entry| entry.abs().max(most));
+        let largest = (0..self.size).map(|j| max_abs(matrix.col_as_slice(j))).fold(0.0, f64::max);
         let least = margin * Some(largest).filter(|size| size.is_normal()).unwrap_or(1.0);
         let misses: Vec<f64> = values.iter().map(|value| (least - value).max(0.0)).collect();
         let weighted = Mat::from_fn(self.size, self.size, |i, k| vectors[(i, k)] * misses[k]);
