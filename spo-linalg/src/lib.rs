@@ -10,6 +10,6 @@ mod spectral;
 
 pub use factor::{Cholesky, Lu};
 pub use faer::{Mat, MatMut, MatRef};
-pub use products::{add_product, product, set_product};
+pub use products::{add_product, product, set_product, subtract_lower_product};
 pub use sparse::{minimum_degree_order, solve_sparse};
 pub use spectral::{right_singular, symmetric_eigen};
