@@ -111,7 +111,10 @@ impl Cursor<'_> {
             "variable" | "variables" => Some("var"),
             "parameter" | "parameters" => Some("param"),
             "constraints" | "subject_to" | "st" => Some("subject"),
-            word => nearest(word, STATEMENT_KEYWORDS),
+            word => STATEMENT_KEYWORDS
+                .into_iter()
+                .find(|&known| known == word)
+                .or_else(|| nearest(word, STATEMENT_KEYWORDS)),
         };
         let help = "a statement starts with `param`, `var`, `let`, `minimize`, `maximize` or `subject to`";
         let keyword = meant.ok_or_else(|| self.expected("a statement", help))?;
