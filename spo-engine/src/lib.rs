@@ -1,0 +1,7 @@
+//! spo's continuous engine. Depend on `spo-core`: this crate's items may change in any release.
+
+mod lines;
+mod matrix;
+mod program;
+mod scaling;
+mod vector;
