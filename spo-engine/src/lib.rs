@@ -1,7 +1,9 @@
 //! spo's continuous engine. Depend on `spo-core`: this crate's items may change in any release.
 
 mod lines;
+mod lu;
 mod matrix;
 mod program;
 mod scaling;
+mod simplex;
 mod vector;
