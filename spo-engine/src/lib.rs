@@ -1,5 +1,7 @@
 //! spo's continuous engine. Depend on `spo-core`: this crate's items may change in any release.
 
+mod convexity;
+mod ldl;
 mod lines;
 mod lu;
 mod matrix;
