@@ -6,6 +6,7 @@ mod ldl;
 mod lines;
 mod lu;
 mod matrix;
+mod presolve;
 mod program;
 mod scaling;
 mod simplex;
