@@ -38,16 +38,18 @@ pub enum Error {
         cause: &'static str,
     },
 
-    /// The objective kept improving along feasible points that grew without limit.
-    #[error("the model appears to be unbounded: the objective reached {objective:.3e} as `{variable}` kept moving")]
+    /// The objective improves without end: along a ray, or along feasible points that grew without limit.
+    #[error("{}", unbounded(.variable, *.objective, .ray.is_some()))]
     #[non_exhaustive]
     Unbounded {
-        /// The largest variable at the last point.
+        /// The variable that moves fastest.
         variable: String,
-        /// The objective there.
+        /// The objective at the last point.
         objective: f64,
-        /// The last point.
+        /// The last point, which is feasible.
         point: DVector<f64>,
+        /// A direction from there that keeps the constraints and improves the objective without end, if one was found.
+        ray: Option<DVector<f64>>,
     },
 
     /// The model is NaN or infinite at every point that was tried.
@@ -104,6 +106,14 @@ fn verdict(proved: bool, cause: &str) -> String {
         format!("the model is infeasible ({cause})")
     } else {
         format!("no feasible point was found ({cause}), so the model may be infeasible")
+    }
+}
+
+fn unbounded(variable: &str, objective: f64, has_ray: bool) -> String {
+    if has_ray {
+        format!("the model is unbounded: the objective improves without end along a feasible ray, led by `{variable}`")
+    } else {
+        format!("the model appears to be unbounded: the objective reached {objective:.3e} as `{variable}` kept moving")
     }
 }
 

@@ -40,6 +40,7 @@
 //! Problem: Reformulations, Optimality, Stationarity, and Numerical Results" (2022).
 
 mod compiled;
+mod context;
 mod error;
 #[cfg(feature = "io")]
 pub mod io;

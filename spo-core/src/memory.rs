@@ -21,3 +21,8 @@ pub(crate) fn limit() -> usize {
 pub(crate) fn require(needed: f64, limit: usize, what: impl FnOnce() -> String) -> Result<()> {
     if needed <= limit as f64 { Ok(()) } else { Err(Error::Memory { what: what(), needed, limit }) }
 }
+
+/// A dense system needs its Hessian and its factors.
+pub(crate) fn require_dense(size: usize, limit: usize) -> Result<()> {
+    require(16.0 * (size as f64).powi(2), limit, || format!("a dense Newton system of size {size}"))
+}

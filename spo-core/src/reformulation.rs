@@ -23,6 +23,7 @@
 
 use crate::error::{Error, Result};
 use crate::methods::newton::require_priced_form;
+use crate::problem::Evaluator;
 use crate::problem::counts::CountsBuilder;
 use crate::problem::lifting::smooth_form;
 use crate::problem::structure::Named;

@@ -128,8 +128,9 @@ def test_other_errors():
     with pytest.raises(spo.InfeasibleError) as raised:
         spo.Model("var x >= 1; minimize x; subject to { x <= 0; }").solve(method="branch_and_bound")
     assert pickle.loads(pickle.dumps(raised.value)).proved
-    with pytest.raises(spo.UnboundedError):
+    with pytest.raises(spo.UnboundedError) as raised:
         spo.Model("var x; minimize x;").solve()
+    assert pickle.loads(pickle.dumps(raised.value)).ray[0] < 0
     with pytest.raises(MemoryError, match="`a`"):
         FIT.solve(DATA | {"a": np.broadcast_to(1.0, (10**8, 10**8))})
     for name, value in ("method", "simplex"), ("time_limit", -1), ("threads", 0), ("seed", 1.5), ("gap", np.nan):

@@ -48,6 +48,23 @@ impl Assembly {
         self.curvature(self.objective).times(self.structure.sign())
     }
 
+    /// The quadratic terms in a sum of `(function, weight)`, if all else in it is convex.
+    pub fn quadratic_terms(&self, functions: impl Iterator<Item = (usize, f64)>) -> Option<Vec<usize>> {
+        let mut quadratic = Vec::new();
+        for (function, weight) in functions.map(|(f, weight)| (&self.functions[f], weight)) {
+            self.affine_shape(&function.affine, self.shapes()).curvature.times(weight).is_convex().then_some(())?;
+            for t in function.terms.clone() {
+                let curvature = self.term_shape(&self.terms[t], self.shapes()).curvature;
+                if curvature.is_quadratic() && self.terms[t].is_direct {
+                    quadratic.push(t);
+                } else if !curvature.times(weight).is_convex() {
+                    return None;
+                }
+            }
+        }
+        Some(quadratic)
+    }
+
     fn term_shape(&self, term: &Term, nodes: &[Shape]) -> Shape {
         let inputs: Vec<Shape> = term.inputs.iter().map(|input| self.affine_shape(input, nodes)).collect();
         // Labels such as ±1 repeat, so remembering two rows saves nearly all of the work.

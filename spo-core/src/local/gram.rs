@@ -1,15 +1,13 @@
 //! A quadratic programme held by its matrices, so that a gradient costs no pass over the data.
 
-use super::{Context, Point};
+use crate::context::{Context, Point};
 use crate::numeric::dense::combine;
 use crate::numeric::sparse::SparseColumns;
 use crate::numeric::{assign, meter, refill};
 use crate::problem::Evaluator;
 
-/// The most variables. Their Hessian takes 128 MB.
-const MOST_VARIABLES: usize = 4000;
-/// The most rows. Each active one costs a solve with the factor at every pivot.
-const MOST_ROWS: usize = 32;
+/// The most entries of the Hessian, and of the Jacobian. They take 128 MB.
+const MOST_ENTRIES: usize = 4000 * 4000;
 /// A gradient is gathered where it is wanted on less than one in so many variables, and else formed in full.
 const GATHERED: usize = 4;
 
@@ -19,6 +17,8 @@ pub(crate) struct Gram {
     places: Vec<u32>,
     /// The columns of the Hessian, then the rows of the Jacobian, then the gradient at zero.
     columns: Vec<f64>,
+    /// The Jacobian again, column by column.
+    jacobian: Vec<f64>,
     /// The objective and the rows at zero.
     value: f64,
     offsets: Vec<f64>,
@@ -30,11 +30,11 @@ pub(crate) struct Gram {
 impl Gram {
     /// Whether the model on so many of its variables can be held.
     pub fn suits(context: &Context<'_>, size: usize) -> bool {
+        let entries = size * size.max(context.structure.constraint_count());
         context.is_quadratic_program()
             && !context.is_linear_program()
-            && context.structure.constraint_count() <= MOST_ROWS
-            && size <= MOST_VARIABLES
-            && 4 * size_of::<f64>() * size * size <= context.memory_limit
+            && entries <= MOST_ENTRIES
+            && 4 * size_of::<f64>() * entries <= context.memory_limit
     }
 
     /// About the nanoseconds that forming it takes.
@@ -54,13 +54,15 @@ impl Gram {
         context.hessian(evaluator, variables, variables, hessian).then_some(())?;
         let (diagonal, mut row_sizes) =
             (hessian.iter().step_by(size + 1).copied().collect::<Vec<_>>(), vec![0.0f64; m]);
+        let mut by_column = vec![0.0; size * m];
         for (i, k, entry) in jacobian.triplets() {
+            by_column[k * m + i] = entry;
             rest[i * size + k] = entry;
             row_sizes[i] = row_sizes[i].max(if diagonal[k] > 0.0 { entry * entry / diagonal[k] } else { 0.0 });
         }
         let mut places = vec![u32::MAX; context.structure.variable_count()];
         variables.iter().zip(0..).for_each(|(&j, place)| places[j] = place);
-        Some(Self { size, places, columns, value, offsets, diagonal, row_sizes })
+        Some(Self { size, places, columns, jacobian: by_column, value, offsets, diagonal, row_sizes })
     }
 
     #[inline]
@@ -80,6 +82,11 @@ impl Gram {
         self.column(self.size + i)
     }
 
+    /// A column of the Jacobian, by its place.
+    fn jacobian_column(&self, place: usize) -> &[f64] {
+        &self.jacobian[place * self.offsets.len()..][..self.offsets.len()]
+    }
+
     fn linear(&self) -> &[f64] {
         self.row(self.offsets.len())
     }
@@ -97,14 +104,15 @@ pub(crate) struct GramEvaluator<'g> {
     entries: Vec<(usize, f64)>,
     rows: Vec<f64>,
     weight: f64,
-    multipliers: Vec<f64>,
+    /// The rows that have a multiplier, each with it.
+    multipliers: Vec<(usize, f64)>,
     places: Vec<usize>,
     whole: Vec<f64>,
 }
 
 impl<'g> GramEvaluator<'g> {
     pub fn new(gram: &'g Gram) -> Self {
-        let (rows, multipliers) = (gram.offsets.clone(), vec![0.0; gram.offsets.len()]);
+        let (rows, multipliers) = (gram.offsets.clone(), Vec::new());
         Self { gram, entries: Vec::new(), rows, weight: 1.0, multipliers, places: Vec::new(), whole: Vec::new() }
     }
 
@@ -112,9 +120,8 @@ impl<'g> GramEvaluator<'g> {
     pub fn stand_at(&mut self, entries: impl Iterator<Item = (usize, f64)>) {
         let gram = self.gram;
         assign(&mut self.entries, entries.filter(|entry| entry.1 != 0.0).map(|(j, x)| (gram.place(j), x)));
-        for (i, (row, &offset)) in self.rows.iter_mut().zip(&gram.offsets).enumerate() {
-            *row = self.entries.iter().fold(offset, |sum, &(place, x)| sum + gram.row(i)[place] * x);
-        }
+        self.rows.copy_from_slice(&gram.offsets);
+        combine(self.entries.iter().map(|&(place, x)| (x, gram.jacobian_column(place))), &mut self.rows);
     }
 
     /// The objective at the point, from the Lagrangian's gradient on its variables. Then the size of its terms.
@@ -123,7 +130,7 @@ impl<'g> GramEvaluator<'g> {
         let (mut value, mut terms) = (gram.value, gram.value.abs());
         for ((j, x), slope) in point.entries().zip(gradient) {
             let (place, mut own) = (gram.place(j), slope);
-            for (i, multiplier) in self.multipliers.iter().enumerate() {
+            for &(i, multiplier) in &self.multipliers {
                 own -= multiplier * gram.row(i)[place];
                 terms += (x * multiplier * gram.row(i)[place]).abs();
             }
@@ -149,12 +156,12 @@ impl Evaluator for GramEvaluator<'_> {
 
     fn weigh(&mut self, objective: f64, multipliers: &[f64]) {
         self.weight = objective;
-        self.multipliers.copy_from_slice(multipliers);
+        assign(&mut self.multipliers, multipliers.iter().copied().enumerate().filter(|entry| entry.1 != 0.0));
     }
 
     fn gradient(&mut self, on: &[usize], out: &mut [f64]) {
         let gram = self.gram;
-        let pulls = self.multipliers.iter().enumerate().map(|(i, &multiplier)| (multiplier, gram.row(i)));
+        let pulls = self.multipliers.iter().map(|&(i, multiplier)| (multiplier, gram.row(i)));
         let own = self.entries.iter().map(|&(place, x)| (self.weight * x, gram.column(place)));
         let mut terms = own.chain(pulls).chain([(self.weight, gram.linear())]);
         meter::record(on.len() * self.entries.len());
@@ -176,7 +183,7 @@ impl Evaluator for GramEvaluator<'_> {
 
     fn jacobian(&mut self, on: &[usize], out: &mut SparseColumns) {
         out.clear();
-        on.iter().for_each(|&j| out.push((0..self.rows.len()).map(|i| (i, self.gram.row(i)[self.gram.place(j)]))));
+        on.iter().for_each(|&j| out.push(self.gram.jacobian_column(self.gram.place(j)).iter().copied().enumerate()));
     }
 
     fn hessian(&mut self, rows: &[usize], columns: &[usize], out: &mut [f64]) {

@@ -3,10 +3,13 @@
 //! They are solved by column generation. Within fixed signs the term is smooth, so the restricted solve does the work,
 //! and variables whose slope beats the kink are let in a batch at a time.
 
-use super::{Exit, Point, Request, Restricted};
+use super::{Exit, Request, Restricted};
+use crate::context::Point;
 use crate::error::Result;
 use crate::numeric::{assign, refill};
+use crate::problem::Evaluator;
 use crate::problem::Structure;
+use crate::verify::DualPoint;
 use rustc_hash::FxHashMap;
 use std::cmp::Ordering;
 
@@ -206,6 +209,18 @@ impl Relaxation {
             crossing.into_iter().for_each(|j| self.is_beyond[j] ^= true);
         }
         Ok(Exit::Stalled)
+    }
+
+    /// The end of the last solve, as evidence for a bound. It proves nothing until it has a value.
+    pub fn dual_point<'d>(
+        &'d self,
+        point: &'d Point,
+        allowed: &'d [usize],
+        values: &'d [Option<f64>],
+        ridge: &'d [f64],
+    ) -> DualPoint<'d> {
+        let Self { gradient, is_forced, fees, .. } = self;
+        DualPoint { point, value: f64::NAN, allowed, values, gradient, ridge, is_forced, fees, decrement: None }
     }
 
     /// The Newton decrement at the end of the last solve, if its factor can tell.

@@ -1,11 +1,13 @@
 //! The methods that choose a support. Each sees only the problem trait, and builds on the restricted solve.
 
 pub(crate) mod bound;
+mod continuous;
+pub(crate) mod infeasibility;
 pub(crate) mod newton;
 mod ranking;
 pub(crate) mod search;
 
-use crate::local::{Context, Point};
+use crate::context::{Context, Point};
 use crate::solution::Status;
 use crate::verify::{Claim, Ending};
 use ranking::Ranking;

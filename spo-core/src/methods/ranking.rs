@@ -1,6 +1,6 @@
 //! The best few supports that a method has met, each with its best point.
 
-use crate::local::{Context, Point};
+use crate::context::{Context, Point};
 
 /// Two fits are the same within this share of their value, plus this share of the objective at the origin.
 const SAME_FIT: (f64, f64) = (1e-12, 1e-22);

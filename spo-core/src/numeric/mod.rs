@@ -8,10 +8,11 @@ pub(crate) mod meter;
 mod order;
 pub(crate) mod scaling;
 pub(crate) mod sparse;
-pub(crate) mod sparse_factor;
 pub(crate) mod updated;
 
 pub(crate) use order::{collect_best, select_best, sort_best, sort_on};
+
+pub(crate) use spo_engine::vector::{assign, max_abs, refill};
 
 use rayon::prelude::*;
 
@@ -58,23 +59,6 @@ pub(crate) fn make_room<T: Default + Send>(buffer: &mut Vec<T>, len: usize) {
     }
 }
 
-/// Makes `buffer` hold `len` copies of `value`, keeping its allocation.
-pub(crate) fn refill<T: Clone>(buffer: &mut Vec<T>, len: usize, value: T) {
-    buffer.clear();
-    buffer.resize(len, value);
-}
-
-/// Makes `buffer` hold `items`, keeping its allocation.
-pub(crate) fn assign<T>(buffer: &mut Vec<T>, items: impl IntoIterator<Item = T>) {
-    buffer.clear();
-    buffer.extend(items);
-}
-
-/// The largest absolute value.
-pub(crate) fn max_abs(values: &[f64]) -> f64 {
-    values.iter().fold(0.0, |largest, v| largest.max(v.abs()))
-}
-
 pub(crate) fn clamp(value: f64, [lower, upper]: [f64; 2]) -> f64 {
     value.clamp(lower, upper)
 }
@@ -82,4 +66,10 @@ pub(crate) fn clamp(value: f64, [lower, upper]: [f64; 2]) -> f64 {
 /// Signed distance of `value` beyond `[lower, upper]`. NaN stays NaN.
 pub(crate) fn excess(value: f64, lower: f64, upper: f64) -> f64 {
     value - value.clamp(lower, upper)
+}
+
+/// What it costs to move a variable from `x` to zero and refit the rest: x²/2k, where k is its entry on the diagonal of
+/// the inverse KKT matrix. It stays finite for a variable that the rows pin, which an exceeded limit may have to drop.
+pub(crate) fn drop_cost(x: f64, freedom: f64) -> f64 {
+    if x == 0.0 { 0.0 } else { (0.5 * x / freedom * x).min(f64::MAX.sqrt()) }
 }

@@ -2,7 +2,7 @@
 //! with that its bounds, which the pricing of moves can then see.
 
 use super::draft::{Draft, Entries};
-use crate::local::Context;
+use crate::context::Context;
 use crate::numeric::sparse::SparseColumns;
 use crate::problem::Evaluator;
 

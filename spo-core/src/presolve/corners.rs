@@ -1,7 +1,7 @@
 //! Helpers that only measure how far one affine expression lies beyond a bound. The row becomes elastic instead.
 
 use super::draft::Draft;
-use crate::local::Context;
+use crate::context::Context;
 use crate::numeric::sparse::SparseColumns;
 
 /// Corners need the dense method, which suits at most about this many variables that are in every support.

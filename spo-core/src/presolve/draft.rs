@@ -1,6 +1,6 @@
 //! A model's affine part while it is being reduced.
 
-use crate::local::Context;
+use crate::context::Context;
 use crate::numeric::sort_on;
 use crate::numeric::sparse::SparseColumns;
 use crate::problem::Evaluator;

@@ -12,8 +12,9 @@ mod model;
 mod splits;
 mod states;
 
-use crate::local::{Context, Point};
-use crate::problem::Evaluator;
+use crate::context::{Context, Point};
+use crate::local::MOST_DENSE;
+use crate::problem::{Evaluator, Problem};
 use aliases::Alias;
 use caps::Cap;
 use corners::Corner;
@@ -68,6 +69,13 @@ impl<'a> Presolved<'a> {
         let (corners, (aliases, states, caps, splits)) =
             (corners::fold_slacks(&mut draft, context, weights)?, Default::default());
         Some(Self { model: Reduced::new(context, draft, &[]), aliases, states, caps, splits, corners })
+    }
+
+    /// Whether the dense method suits what is left, and most variables have gone. A model without counts is otherwise
+    /// better left to the sparse engine, which takes no corners and has reductions of its own.
+    pub fn leaves_few(&self, context: &Context<'_>) -> bool {
+        let left = self.model.structure().free_count();
+        context.always.len() <= MOST_DENSE / 4 || left <= MOST_DENSE && 2 * left <= context.always.len()
     }
 
     /// A point of the user's model as one of the reduced model, whose context is given.

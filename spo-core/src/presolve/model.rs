@@ -2,11 +2,11 @@
 
 use super::draft::Draft;
 use super::splits::Split;
+use crate::context::{Context, Point};
 use crate::error::Result;
-use crate::local::{Context, Point};
 use crate::numeric::sparse::{Scatter, SparseColumns};
-use crate::numeric::{assign, meter, refill};
-use crate::problem::{Curvature, Evaluator, Problem, Structure};
+use crate::numeric::{meter, refill};
+use crate::problem::{Curvature, Evaluator, HessianEntries, Problem, Structure};
 
 pub(crate) struct Reduced<'a> {
     user: &'a dyn Problem,
@@ -203,6 +203,25 @@ impl ReducedEvaluator<'_> {
         refill(&mut self.buffers[0], self.subsets[0].variables.len(), 0.0);
         !self.buffers[0].is_empty()
     }
+
+    /// The entries that `ask` gets from the user's evaluator, if no two variables of the subset share one of the user's.
+    fn sparse_hessian(
+        &mut self,
+        on: &[usize],
+        out: &mut HessianEntries,
+        ask: impl FnOnce(&mut dyn Evaluator, &[usize], &mut HessianEntries) -> bool,
+    ) -> bool {
+        out.clear();
+        if !self.select(on) {
+            return true;
+        }
+        let Subset { variables, links, .. } = &self.subsets[0];
+        let is_sparse = links.len() == variables.len() && ask(&mut *self.user, variables, out);
+        out.iter_mut().for_each(|(i, j, value)| {
+            (*i, *j, *value) = (links[*i].0, links[*j].0, links[*i].2 * links[*j].2 * *value)
+        });
+        is_sparse
+    }
 }
 
 impl Evaluator for ReducedEvaluator<'_> {
@@ -285,15 +304,25 @@ impl Evaluator for ReducedEvaluator<'_> {
         }
     }
 
-    fn hessian_entries(&mut self, on: &[usize], budget: usize, out: &mut Vec<(usize, usize, f64)>) -> bool {
-        out.clear();
-        if !self.select(on) {
-            return true;
-        }
-        let Subset { variables, links, .. } = &self.subsets[0];
-        let mut entries = Vec::new();
-        let is_sparse = links.len() == variables.len() && self.user.hessian_entries(variables, budget, &mut entries);
-        assign(out, entries.into_iter().map(|(i, j, value)| (links[i].0, links[j].0, links[i].2 * links[j].2 * value)));
+    fn hessian_entries(&mut self, on: &[usize], budget: usize, out: &mut HessianEntries) -> bool {
+        self.sparse_hessian(on, out, |user, variables, entries| user.hessian_entries(variables, budget, entries))
+    }
+
+    fn hessian_in_factors(
+        &mut self,
+        on: &[usize],
+        budget: usize,
+        entries: &mut HessianEntries,
+        factor: &mut SparseColumns,
+    ) -> bool {
+        let mut rows = SparseColumns::default();
+        let is_sparse = self.sparse_hessian(on, entries, |user, variables, entries| {
+            user.hessian_in_factors(variables, budget, entries, &mut rows)
+        });
+        let links = &self.subsets[0].links;
+        factor.clear();
+        (0..rows.width())
+            .for_each(|i| factor.push(rows.column(i).iter().map(|&(k, value)| (links[k].0, links[k].2 * value))));
         is_sparse
     }
 

@@ -3,7 +3,7 @@
 //! The pair becomes the positive and the negative part of x, which need no row. The helper's index holds the negative.
 
 use super::draft::{Draft, Entries};
-use crate::local::Context;
+use crate::context::Context;
 use crate::numeric::sort_on;
 use crate::numeric::sparse::{Scatter, SparseColumns};
 

@@ -3,6 +3,9 @@
 use crate::error::Result;
 use crate::numeric::sparse::SparseColumns;
 
+/// The upper triangle of a Hessian, as `(row, column, value)`.
+pub(crate) type HessianEntries = Vec<(usize, usize, f64)>;
+
 /// A model's values and derivatives at one point, on any subset of its variables.
 ///
 /// Everything is in the form of a minimisation: the objective of a maximisation is negated. Derivatives are those of
@@ -52,6 +55,27 @@ pub trait Evaluator: Send {
     ///
     /// Returns false if that takes much more than `budget` operations, and the solver then asks for a dense block.
     fn hessian_entries(&mut self, _on: &[usize], _budget: usize, _out: &mut Vec<(usize, usize, f64)>) -> bool {
+        false
+    }
+
+    /// The same as `entries` plus FᵀF, where F has the few long rows that would fill the Hessian in, as those of a
+    /// factor model do. `factor` gets a column for each row of F, with positions in `on`.
+    #[doc(hidden)]
+    fn hessian_in_factors(
+        &mut self,
+        on: &[usize],
+        budget: usize,
+        entries: &mut Vec<(usize, usize, f64)>,
+        factor: &mut SparseColumns,
+    ) -> bool {
+        factor.clear();
+        self.hessian_entries(on, budget, entries)
+    }
+
+    /// Leaves the terms that are known to be convex out of the Lagrangian's Hessians, or takes them in again. Returns
+    /// whether all that is left of the current Lagrangian is quadratic.
+    #[doc(hidden)]
+    fn omit_convex_terms(&mut self, _omits: bool) -> bool {
         false
     }
 

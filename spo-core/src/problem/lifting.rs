@@ -2,7 +2,7 @@
 //!
 //! Methods solve the lifted model. The declared variables and rows come first in it, and the helpers never show.
 
-use super::{Problem, Structure};
+use super::{Evaluator, Problem, Structure};
 use crate::error::{Error, Result};
 use std::ops::Range;
 
@@ -19,6 +19,9 @@ impl std::fmt::Debug for Lifting {
 pub(crate) trait Lift: Problem + Send {
     /// The structure of the model as it is written.
     fn declared(&self) -> &Structure;
+
+    /// An evaluator of the model as it is written, corners and all.
+    fn declared_evaluator(&self) -> Box<dyn Evaluator + '_>;
 
     /// The first thing in the text that needs helpers, such as "the corner `abs(x)`".
     fn form(&self) -> Option<&str>;

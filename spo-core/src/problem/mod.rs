@@ -11,6 +11,7 @@ pub(crate) mod whole;
 pub use curvature::Curvature;
 pub use derivative_check::{WrongEntry, check_derivatives};
 pub use evaluator::Evaluator;
+pub(crate) use evaluator::HessianEntries;
 pub use lifting::Lifting;
 pub use structure::{Structure, StructureBuilder};
 

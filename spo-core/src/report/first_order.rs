@@ -1,7 +1,8 @@
 //! The active set, the best multipliers, S-stationarity and SP-LICQ.
 
+use crate::context::{Context, Point};
 use crate::error::{Error, Result};
-use crate::local::{Context, Point, Subproblem};
+use crate::local::Subproblem;
 use crate::memory;
 use crate::problem::Evaluator;
 use crate::verify::{Measured, Residuals};

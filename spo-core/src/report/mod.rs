@@ -20,9 +20,11 @@ mod second_order;
 
 pub(crate) use first_order::FirstOrder;
 
+use crate::context::Point;
 use crate::error::{Error, Result};
-use crate::local::{Point, Restricted};
+use crate::local::Restricted;
 use crate::methods::search::{Memory, Search};
+use crate::problem::Evaluator;
 use crate::problem::Problem;
 use crate::settings::Effort;
 use crate::solution::{Shaped, read};
@@ -206,11 +208,11 @@ pub(crate) fn examine(restricted: &mut Restricted<'_>, x: &DVector<f64>) -> Resu
         })
         .filter(|j| !context.structure.helpers.norms.contains(j))
         .for_each(|j| point.push(j, x[j]));
-    let measured = Measured::new(context, restricted.evaluator, &point);
+    let measured = Measured::new(context, &mut restricted.evaluator, &point);
     if !measured.rows.iter().chain([&measured.smooth]).all(|value| value.is_finite()) {
         return Err(Error::Usage("the model is NaN or infinite at the point".into()));
     }
-    let first = FirstOrder::new(context, restricted.evaluator, &point, &measured)?;
+    let first = FirstOrder::new(context, &mut restricted.evaluator, &point, &measured)?;
     Ok((point, measured, first))
 }
 

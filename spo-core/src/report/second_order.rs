@@ -5,7 +5,7 @@
 
 use super::first_order::{Active, FirstOrder, SMALL, null_space, unit};
 use super::{SecondOrder, Verdict};
-use crate::local::{Context, Point};
+use crate::context::{Context, Point};
 use nalgebra::{DMatrix, DVector};
 use spo_linalg::{MatRef, symmetric_eigen};
 

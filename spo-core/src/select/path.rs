@@ -1,8 +1,9 @@
 //! Solving along a grid, with each point starting from its neighbours.
 
 use super::grid::{Choice, Dial, Grid, Knob, MOST_POINTS, caps};
+use crate::context::{Context, Point};
 use crate::error::{Error, Result};
-use crate::local::{Context, Point, Restricted};
+use crate::local::Restricted;
 use crate::memory;
 use crate::methods::Start;
 use crate::methods::search::Memory;

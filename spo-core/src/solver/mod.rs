@@ -2,8 +2,9 @@
 
 mod run;
 
+use crate::context::Context;
 use crate::error::{Error, Result};
-use crate::local::{Context, Restricted};
+use crate::local::Restricted;
 use crate::methods::search::Memory;
 use crate::methods::{Start, interruption, newton};
 use crate::problem::Problem;
@@ -242,7 +243,7 @@ impl Solver {
             let point = newton::surrogate(&mut restricted)?;
             let status = interruption(restricted.context).unwrap_or(Status::Stalled);
             let claim = Claim::new(point, Ending::Stopped(status), restricted.steps);
-            verify::conclude(restricted.context, restricted.evaluator, claim)
+            verify::conclude(restricted.context, &mut restricted.evaluator, claim)
         })
     }
 

@@ -1,7 +1,7 @@
 //! A solved point in the user's own terms.
 
 use super::Measured;
-use crate::local::{Context, Point};
+use crate::context::{Context, Point};
 use crate::numeric::sort_on;
 use crate::problem::Evaluator;
 use crate::solution::{Details, Expressions, Solution, Status};

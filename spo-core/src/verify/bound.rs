@@ -9,8 +9,8 @@
 
 use super::Measured;
 use super::rounding::{APEX, SLOPE_NOISE, SlopeTerms, VANISHED, energy, error_at, is_blurred, resolution, value_error};
-use crate::local::{Context, Point, Relaxation};
-use crate::numeric::clamp;
+use crate::context::{Context, Point};
+use crate::numeric::{clamp, drop_cost};
 use crate::problem::{Evaluator, Structure};
 
 /// The margins for rounding leave no room for a smaller relative gap.
@@ -26,6 +26,8 @@ const FACTORED_LENIENCE: f64 = 64.0;
 
 /// A formed Hessian, and a value that is summed from it, are good to this share of their terms.
 const MATRIX_NOISE: f64 = 64.0 * f64::EPSILON;
+/// The inverse of an ill-conditioned Hessian is good to five digits, so only this share of a drop's cost is counted.
+const TRUSTED_COST: f64 = 0.999;
 /// The helper of a norm is near its apex below this share of the norm's terms.
 const NEAR_APEX: f64 = 100.0 * APEX;
 
@@ -65,8 +67,14 @@ impl LowerBound {
         Self(self.0 - SLOPE_NOISE * size)
     }
 
+    /// For a bound on a quadratic without constraints: with a `price`, and with the variable at `x` dropped and the rest
+    /// refitted. `inverse` is its entry on the diagonal of the inverse Hessian.
+    pub fn after_drop(self, price: f64, x: f64, inverse: f64) -> Self {
+        self.plus([price, if inverse > 0.0 { TRUSTED_COST * drop_cost(x, inverse) } else { 0.0 }])
+    }
+
     /// With terms that every support of the set must pay, or may gain.
-    pub fn plus(self, terms: impl IntoIterator<Item = f64>) -> Self {
+    fn plus(self, terms: impl IntoIterator<Item = f64>) -> Self {
         let (sum, size) =
             terms.into_iter().fold((0.0, self.0.abs()), |(sum, size), term| (sum + term, size + term.abs()));
         Self(self.0 + sum - SLOPE_NOISE * size)
@@ -100,7 +108,7 @@ pub(crate) struct DualPoint<'d> {
 
 /// No feasible point is below `base` plus one change for each allowed variable.
 pub(crate) struct Tangent {
-    pub base: LowerBound,
+    base: LowerBound,
     pub changes: Vec<Change>,
 }
 
@@ -120,7 +128,33 @@ impl Change {
     }
 }
 
+/// What the counts cost within a set of supports, with a multiplier on each limit.
+pub(crate) struct Charges<'c, F> {
+    /// The price of what is already on.
+    pub paid: f64,
+    /// For each limit, its multiplier and the room that it has left.
+    pub multipliers: &'c [f64],
+    pub room: &'c [f64],
+    /// What the allowed variable at a place still has to pay to be nonzero, its weights on the limits included.
+    pub of_variable: F,
+}
+
 impl Tangent {
+    /// The Lagrangian bound, in which each variable takes the cheaper of being zero and paying its charge.
+    pub fn bound(&self, charges: &Charges<'_, impl Fn(usize) -> f64>) -> LowerBound {
+        let rent: f64 = charges.multipliers.iter().zip(charges.room).map(|(multiplier, room)| multiplier * room).sum();
+        let choices = self.changes.iter().enumerate();
+        let cheaper = choices.map(|(k, change)| change.at_zero.min(change.at_best + (charges.of_variable)(k)));
+        self.base.plus(cheaper.chain([charges.paid, -rent]))
+    }
+
+    /// Reduced-cost fixing: whether the variable at a place is cheaper on, and the `bound` for its other choice.
+    #[inline]
+    pub fn other_choice(&self, bound: LowerBound, k: usize, charge: f64) -> (bool, LowerBound) {
+        let reduced_cost = charge - self.changes[k].gain();
+        (reduced_cost < 0.0, bound.plus([reduced_cost.abs()]))
+    }
+
     /// The bound if being nonzero costs nothing.
     pub fn smooth_bound(&self) -> LowerBound {
         self.base.plus(self.changes.iter().map(|change| change.at_best.min(change.at_zero)))
@@ -151,19 +185,7 @@ impl Entry {
     }
 }
 
-impl<'d> DualPoint<'d> {
-    /// At the end of a relaxation's solve. It proves nothing until it has a value.
-    pub fn new(
-        point: &'d Point,
-        relaxation: &'d Relaxation,
-        allowed: &'d [usize],
-        values: &'d [Option<f64>],
-        ridge: &'d [f64],
-    ) -> Self {
-        let Relaxation { gradient, is_forced, fees, .. } = relaxation;
-        Self { point, value: f64::NAN, allowed, values, gradient, ridge, is_forced, fees, decrement: None }
-    }
-
+impl DualPoint<'_> {
     /// With a value that comes from a quadratic's matrices, in which `terms` cancel, and not from its data.
     pub fn of_matrices(self, value: f64, terms: f64, decrement: Option<f64>) -> Self {
         Self { value: value - Self::matrix_error(terms), decrement, ..self }

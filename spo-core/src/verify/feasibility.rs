@@ -1,7 +1,7 @@
 //! What "feasible" means, in one place: for the restricted solve, for the final check and for the report.
 
+use crate::context::{Constant, Context, Point};
 use crate::error::{Error, Result};
-use crate::local::{Context, Point};
 use crate::numeric::sparse::SparseColumns;
 use crate::numeric::{max_abs, refill};
 use crate::problem::Evaluator;
@@ -37,10 +37,11 @@ pub(crate) fn row_scales(context: &Context<'_>, jacobian: &SparseColumns, x: &[f
         terms.iter().zip(&context.row_weights).fold(0.0, |largest: f64, (t, weight)| largest.max(t * weight));
     for (i, (scale, &value)) in terms.iter_mut().zip(rows).enumerate() {
         let constant = (value - sums[i]).abs().max((value - context.excess(i, value)).abs());
-        *scale = constant.max(if context.is_homogeneous[i] {
-            scale.max((BORROWED * entries[i] * largest_value).min(largest_row / context.row_weights[i]))
-        } else {
-            scale.min(MOST_CANCELLATION * constant).max(ROUNDING * *scale)
+        let borrowed = |entries: f64| (BORROWED * entries * largest_value).min(largest_row / context.row_weights[i]);
+        *scale = constant.max(match context.row_constants[i] {
+            Constant::Real => scale.min(MOST_CANCELLATION * constant).max(ROUNDING * *scale),
+            Constant::Zero => scale.max(borrowed(entries[i])),
+            Constant::Residue(entry) => scale.max(borrowed(entries[i].max(entry))),
         });
     }
     out.truncate(m);
@@ -71,6 +72,21 @@ impl Measured {
             row_scales(context, &jacobian, &point.values, &rows, &mut scales);
         }
         Self { smooth, rows, scales, usage: context.counts.charge(point.nonzeros()) }
+    }
+
+    /// The same point of a lifted model, with the objective and the user's rows evaluated as they are written.
+    pub(super) fn as_written(&self, context: &Context<'_>, point: &Point) -> Option<Self> {
+        let mut evaluator = context.lift?.declared_evaluator();
+        let x = context.projected(point);
+        let (variables, values): (Vec<usize>, Vec<f64>) =
+            x.iter().copied().enumerate().filter(|entry| entry.1 != 0.0).unzip();
+        let constant = evaluator.omit_constant() - context.constant;
+        let smooth = evaluator.move_to(&variables, &values) + constant;
+        let mut rows = evaluator.constraints().to_vec();
+        // The other rows only define helpers. Of those, a counted expression's must still hold.
+        rows.extend(&self.rows[rows.len()..]);
+        context.counts.add_fees(point.nonzeros(), &mut rows);
+        Some(Self { smooth, rows, scales: self.scales.clone(), usage: self.usage.clone() })
     }
 
     /// The objective with its prices.

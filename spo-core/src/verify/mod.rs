@@ -1,23 +1,29 @@
 //! The one place that grants a status, a bound or a proof.
 //!
 //! A method only makes a [`Claim`]. What the user is told follows from the model's own values and derivatives at the
-//! claimed point: residuals for `Stationary`, a ray for `Unbounded`, and a dual point for every bound.
+//! claimed point: residuals for `Stationary`, a ray for `Unbounded`, a Farkas certificate for a proved `Infeasible`, and
+//! a dual point for every bound. It imports nothing from the solvers.
+//!
+//! Feasibility and the objective are those of the model as it is written. At a corner, a subgradient is part of the
+//! evidence, and a claim gives it as the multipliers of the corner's epigraph rows in the lifted model.
 
 mod answer;
 mod bound;
+mod farkas;
 mod feasibility;
 mod ray;
 mod rounding;
 mod stationarity;
 
-pub(crate) use bound::{DualPoint, LEAST_GAP, LowerBound, Tangent, value_step};
+pub(crate) use bound::{Charges, DualPoint, LEAST_GAP, LowerBound, Tangent, value_step};
+pub(crate) use farkas::Farkas;
 pub(crate) use feasibility::{Measured, TOLERANCE, row_holds, row_scales};
 pub(crate) use ray::{Escape, is_unbounded, keeps_falling, unbounded};
 pub(crate) use rounding::{APEX, OUTGROWN, is_blurred, resolution};
 pub(crate) use stationarity::Residuals;
 
+use crate::context::{Context, Point};
 use crate::error::Result;
-use crate::local::{Context, Point};
 use crate::problem::Evaluator;
 use crate::solution::{Solution, Status, Warning};
 
@@ -28,6 +34,8 @@ pub(crate) struct Claim {
     pub iterations: usize,
     /// A direction from the point along which the objective may keep falling by ever less.
     pub drift: Option<Vec<f64>>,
+    /// For a point that is not feasible, what may prove that none is.
+    pub farkas: Option<Farkas>,
 }
 
 /// Why a method stopped.
@@ -43,7 +51,7 @@ pub(crate) enum Ending {
 
 impl Claim {
     pub fn new(point: Point, ending: Ending, iterations: usize) -> Self {
-        Self { point, ending, iterations, drift: None }
+        Self { point, ending, iterations, drift: None, farkas: None }
     }
 }
 
@@ -69,11 +77,15 @@ impl Ending {
 
 /// Whether a claim from the presolved model is all that can be had: it holds in this one, or claims nothing.
 pub(crate) fn carries_over(context: &Context<'_>, evaluator: &mut dyn Evaluator, claim: &Claim) -> bool {
-    if !matches!(claim.ending, Ending::Local) || !claim.point.is_feasible() {
-        return true;
-    }
-    let measured = Measured::new(context, evaluator, &claim.point);
-    measured.meets_rows(context) && Residuals::new(context, evaluator, &claim.point, &measured, false).are_small()
+    !matches!(claim.ending, Ending::Local)
+        || !claim.point.is_feasible()
+        || is_stationary(context, evaluator, &claim.point)
+}
+
+/// Whether a point meets the rows and, with its multipliers, the KKT conditions on its support.
+pub(crate) fn is_stationary(context: &Context<'_>, evaluator: &mut dyn Evaluator, point: &Point) -> bool {
+    let measured = Measured::new(context, evaluator, point);
+    measured.meets_rows(context) && Residuals::new(context, evaluator, point, &measured, false).are_small()
 }
 
 /// Charges a bound from the presolved model for the rounding of that model's constants, where its objective at the origin
@@ -97,7 +109,7 @@ pub(crate) fn carry_proof(context: &Context<'_>, evaluator: &mut dyn Evaluator, 
 
 /// The one way from a claim to a [`Solution`].
 pub(crate) fn conclude(context: &Context<'_>, evaluator: &mut dyn Evaluator, claim: Claim) -> Result<Solution> {
-    let (structure, Claim { mut point, ending, iterations, drift }) = (context.structure, claim);
+    let (structure, Claim { mut point, ending, iterations, drift, farkas }) = (context.structure, claim);
     let growing = ray::diverging_variable(context, evaluator, &point, drift.as_deref());
     let mut warnings: Vec<Warning> =
         growing.map(|j| Warning::Diverging { variable: structure.variable_name(j) }).into_iter().collect();
@@ -108,7 +120,15 @@ pub(crate) fn conclude(context: &Context<'_>, evaluator: &mut dyn Evaluator, cla
     let solved = Measured::new(context, evaluator, &point);
     let polished = answer::polish(context, evaluator, &point, &solved);
     let (answer, measured) = polished.as_ref().map_or((&point, &solved), |polished| (&polished.0, &polished.1));
-    measured.check(context, answer, ending.verdict(context))?;
+    let written = measured.as_written(context, answer);
+    let measured = written.as_ref().unwrap_or(measured);
+    let verdict = match farkas {
+        Some(farkas) if !ending.verdict(context).0 && farkas.holds(context, evaluator) => {
+            (true, "its constraints contradict each other")
+        }
+        _ => ending.verdict(context),
+    };
+    measured.check(context, answer, verdict)?;
 
     let (status, bound) = match ending {
         Ending::Stopped(status) => (status, None),

@@ -2,8 +2,8 @@
 
 use super::Measured;
 use super::rounding::{SLOPE_NOISE, VANISHED, energy};
+use crate::context::{Context, Point};
 use crate::error::{Error, Result};
-use crate::local::{Context, Point};
 use crate::numeric::dense::{absolute_dot, dot};
 use crate::numeric::max_abs;
 use crate::numeric::sparse::SparseColumns;
@@ -139,6 +139,8 @@ pub(crate) fn unbounded(
         variable: context.structure.variable_name(fastest(context, point, moving).unwrap_or(0)),
         objective: context.shown(evaluator.move_to(&point.variables, &point.values)),
         point: context.projected(point),
+        ray: matches!(escape, Escape::Ray(_))
+            .then(|| context.projected(&Point { values: moving.clone(), ..point.clone() })),
     })
 }
 

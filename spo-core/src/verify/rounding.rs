@@ -1,7 +1,7 @@
 //! How much of a value or a slope is rounding error.
 
 use super::{Measured, keeps_falling};
-use crate::local::{Context, Point};
+use crate::context::{Context, Point};
 use crate::numeric::sparse::SparseColumns;
 use crate::problem::Evaluator;
 
@@ -45,7 +45,8 @@ pub(crate) fn is_blurred(
     }
     let (structure, mut jacobian) = (context.structure, SparseColumns::default());
     evaluator.jacobian(&point.variables, &mut jacobian);
-    point.entries().enumerate().any(|(k, (j, x))| {
+    // The epigraph variable of a norm follows the others, and has no bound or row to be measured by.
+    point.entries().enumerate().filter(|(_, (j, _))| !structure.helpers.norms.contains(j)).any(|(k, (j, x))| {
         let by_rows = jacobian.column(k).iter().map(|&(i, entry)| context.row_sizes[i] / entry);
         let reaches = by_rows.chain([structure.lower[j], structure.upper[j]]).filter(|reach| reach.is_finite());
         x.abs() > OUTGROWN * reaches.fold(0.0, |farthest: f64, reach| farthest.max(reach.abs()))

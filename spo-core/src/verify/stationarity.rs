@@ -2,7 +2,7 @@
 
 use super::Measured;
 use super::rounding::{APEX, OUTGROWN, SLOPE_NOISE, SlopeTerms, VANISHED, energy, is_blurred};
-use crate::local::{Context, Point};
+use crate::context::{Context, Point};
 use crate::problem::Evaluator;
 
 /// A residual may be this share of the slopes that it is the sum of.

@@ -21,10 +21,12 @@ class InfeasibleError(RuntimeError):
 
 
 class UnboundedError(RuntimeError):
-    """The objective kept improving along feasible points that grew without limit. `point` is the last, flat."""
+    """The objective improves without end. `point` is feasible, and `ray` is the direction if one was found, both flat."""
 
     __module__ = "spo"
 
-    def __init__(self, message: str, point: NDArray[np.float64] | None = None) -> None:
+    def __init__(
+        self, message: str, point: NDArray[np.float64] | None = None, ray: NDArray[np.float64] | None = None
+    ) -> None:
         super().__init__(message)
-        self.point = point
+        self.point, self.ray = point, ray

@@ -12,7 +12,7 @@ mod values;
 
 use super::assembly::Assembly;
 use crate::numeric::sparse::SparseColumns;
-use crate::problem::Evaluator;
+use crate::problem::{Evaluator, HessianEntries};
 use first::{Adjoints, Tangents};
 use product::Direction;
 use second::Hessians;
@@ -144,7 +144,29 @@ impl Evaluator for AssemblyEvaluator<'_> {
 
     fn hessian_entries(&mut self, on: &[usize], budget: usize, out: &mut Vec<(usize, usize, f64)>) -> bool {
         self.weigh_kernels();
-        self.hessians.entries(&self.values, on, budget, out)
+        self.hessians.entries(&self.values, on, budget, out, None)
+    }
+
+    fn hessian_in_factors(
+        &mut self,
+        on: &[usize],
+        budget: usize,
+        entries: &mut HessianEntries,
+        factor: &mut SparseColumns,
+    ) -> bool {
+        self.weigh_kernels();
+        factor.clear();
+        self.hessians.entries(&self.values, on, budget, entries, Some(factor))
+    }
+
+    fn omit_convex_terms(&mut self, omits: bool) -> bool {
+        let assembly = self.assembly;
+        self.is_weighted = false;
+        let rows =
+            assembly.constraints.iter().flat_map(|(f, rows)| self.multipliers[rows.clone()].iter().map(|&y| (*f, y)));
+        let weighted = rows.chain([(assembly.objective, self.objective_weight)]).filter(|function| function.1 != 0.0);
+        self.hessians.only_terms = omits.then(|| assembly.quadratic_terms(weighted)).flatten();
+        self.hessians.only_terms.is_some()
     }
 
     fn use_gauss_newton(&mut self, approximate: bool) -> bool {

@@ -9,13 +9,17 @@ use super::product::{Direction, Products};
 use super::values::Values;
 use crate::compiled::assembly::{Assembly, Role, Term};
 use crate::compiled::block::{Pull, Scratch};
-use crate::numeric::assign;
 use crate::numeric::dense::Panel;
 use crate::numeric::math::scaled;
+use crate::numeric::refill;
 use crate::numeric::sparse::{Positions, Scatter, SparseColumns};
+use crate::problem::HessianEntries;
 
 /// Fewer columns of a Hessian through nodes are cheaper one by one, in reverse, than from every row's packed column.
 const LEAST_PACKED: usize = 3;
+/// A row of at least this many entries stays in a factor, while there is at most one such row for so many variables.
+const LONG_ROW: usize = 64;
+const VARIABLES_PER_FACTOR_ROW: usize = 4;
 
 /// How a term's second derivatives enter the Lagrangian.
 #[derive(Default, Clone)]
@@ -63,6 +67,8 @@ impl<'v> Bends<'v> {
 pub(super) struct Hessians<'a> {
     assembly: &'a Assembly,
     pub gauss_newton: bool,
+    /// If there is such a list, no other term enters.
+    pub only_terms: Option<Vec<usize>>,
     weightings: Vec<Weighting>,
     work: Work<'a>,
 }
@@ -82,6 +88,8 @@ struct Work<'a> {
     panels: Panels,
     by_column: SparseColumns,
     by_row: SparseColumns,
+    /// For each row of a term, whether it has gone into the factor.
+    is_in_factor: Vec<bool>,
     scratch: Scratch,
 }
 
@@ -100,9 +108,16 @@ impl<'a> Hessians<'a> {
             panels: Panels::default(),
             by_column: SparseColumns::default(),
             by_row: SparseColumns::default(),
+            is_in_factor: Vec::new(),
             scratch: Scratch::default(),
         };
-        Self { assembly, gauss_newton: false, weightings: vec![Weighting::default(); assembly.terms.len()], work }
+        Self {
+            assembly,
+            gauss_newton: false,
+            only_terms: None,
+            weightings: vec![Weighting::default(); assembly.terms.len()],
+            work,
+        }
     }
 
     /// Weights each term by the Lagrangian's adjoints.
@@ -113,6 +128,10 @@ impl<'a> Hessians<'a> {
             let approximate = self.gauss_newton && term.kernel.is_square;
             weighting.adjusted.clear();
             let role = self.assembly.functions[term.function].role;
+            if self.only_terms.as_ref().is_some_and(|terms| !terms.contains(&t)) {
+                weighting.factor = 0.0;
+                continue;
+            }
             if role.overrides_kernels() {
                 weighting.factor = f64::from(role == Role::LogDet && seeds.iter().any(|&seed| seed != 0.0));
                 weighting.determinants.clone_from(seeds);
@@ -233,11 +252,14 @@ impl<'a> Hessians<'a> {
         values: &Values<'_>,
         on: &[usize],
         budget: usize,
-        out: &mut Vec<(usize, usize, f64)>,
+        out: &mut HessianEntries,
+        mut factor: Option<&mut SparseColumns>,
     ) -> bool {
         out.clear();
         let (mut terms, work) = self.split(values);
-        terms.all(|bends| bends.determinants().is_none() && work.add_entries(bends, on, budget, out))
+        terms.all(|bends| {
+            bends.determinants().is_none() && work.add_entries(bends, on, budget, out, factor.as_deref_mut())
+        })
     }
 }
 
@@ -308,13 +330,27 @@ impl Work<'_> {
         self.adjoints.sweep(values, rows, out);
     }
 
+    /// Puts the long convex rows of a term with one input into the factor, if they are few beside the `variables`.
+    fn move_long_rows(&mut self, bends: Bends<'_>, variables: usize, factor: &mut SparseColumns) {
+        let weights = bends.get(0, 0).iter().map(|bend| bends.factor() * bend).enumerate();
+        let long = weights
+            .filter(|&(row, weight)| self.by_row.column(row).len() >= LONG_ROW && weight > 0.0 && weight.is_finite());
+        if VARIABLES_PER_FACTOR_ROW * (factor.width() + long.clone().count()) <= variables {
+            for (row, weight) in long {
+                factor.push(self.by_row.column(row).iter().map(|&(place, z)| (place, weight.sqrt() * z)));
+                self.is_in_factor[row] = true;
+            }
+        }
+    }
+
     /// Appends one term's upper triangle by a sparse product. Row `r` of input `k` is stacked at `r * inputs + k`.
     fn add_entries(
         &mut self,
         bends: Bends<'_>,
         on: &[usize],
         budget: usize,
-        out: &mut Vec<(usize, usize, f64)>,
+        out: &mut HessianEntries,
+        factor: Option<&mut SparseColumns>,
     ) -> bool {
         let (term, inputs) = (bends.term, bends.term.inputs.len());
         self.by_column.clear();
@@ -331,15 +367,24 @@ impl Work<'_> {
             }
         }
         self.by_row.gather(term.height() * inputs, self.by_column.triplets().map(|(row, place, z)| (place, row, z)));
-        assign(&mut self.dense, (0..self.by_row.width()).map(|row| self.by_row.column(row).len().pow(2)));
-        if self.dense.iter().sum::<usize>() > budget {
+        refill(&mut self.is_in_factor, term.height(), false);
+        if let Some(factor) = factor.filter(|_| inputs == 1) {
+            self.move_long_rows(bends, on.len(), factor);
+        }
+        let len = |row: usize, k: usize| self.by_row.column(row * inputs + k).len();
+        let products = |(k, l): (usize, usize)| -> usize {
+            let live =
+                bends.get(k, l).iter().enumerate().filter(|&(row, &bend)| bend != 0.0 && !self.is_in_factor[row]);
+            live.map(|(row, _)| len(row, k) * len(row, l)).sum()
+        };
+        if (0..inputs).flat_map(|k| (0..inputs).map(move |l| (k, l))).map(products).sum::<usize>() > budget {
             return false;
         }
         for place in 0..on.len() {
             self.bent.reset(on.len());
             for &(stacked, z) in self.by_column.column(place) {
                 let (row, l) = (stacked / inputs, stacked % inputs);
-                for k in 0..inputs {
+                for k in (0..inputs).filter(|&k| bends.get(k, l)[row] != 0.0 && !self.is_in_factor[row]) {
                     let weight = bends.weighting.factor * bends.get(k, l)[row] * z;
                     let partners = self.by_row.column(row * inputs + k).iter().take_while(|entry| entry.0 <= place);
                     partners.for_each(|&(other, value)| self.bent.add(other, weight * value));

@@ -123,6 +123,10 @@ impl Lift for Lifted {
         &self.written.structure
     }
 
+    fn declared_evaluator(&self) -> Box<dyn Evaluator + '_> {
+        Box::new(AssemblyEvaluator::new(&self.written))
+    }
+
     fn form(&self) -> Option<&str> {
         self.form.as_deref()
     }

@@ -1,4 +1,4 @@
-//! Solves the relaxation of a quadratic programme with few rows by pivots, from the solution of a similar one.
+//! Solves the relaxation of a quadratic programme with few active rows by pivots, from the solution of a similar one.
 //!
 //! Each envelope is quadratic between its breakpoints: zero, its knees and its bounds. A variable is *free* in one such
 //! piece, or rests on a breakpoint. Newton's step on the free ones is followed to the first breakpoint, where the factor
@@ -12,7 +12,8 @@ mod rows;
 mod tests;
 
 use super::relaxed::{KINK_MARGIN, Piece};
-use super::{Context, Gram, GramEvaluator, Point, Relaxation};
+use super::{Gram, GramEvaluator, Relaxation};
+use crate::context::{Context, Point};
 use crate::numeric::updated::UpdatedCholesky;
 use crate::numeric::{assign, clamp, refill, select_best};
 use crate::problem::Evaluator;
@@ -104,14 +105,14 @@ impl<'g> Pivoting<'g> {
         candidates: &[usize],
     ) -> Option<Pivoted> {
         self.load(context, relaxation, point, candidates)?;
-        let (mut refinements, mut energy) = (0, self.evaluate(relaxation, point, candidates, false).0);
+        let (mut refinements, mut energy) = (0, self.evaluate(context, relaxation, point, candidates, false)?.0);
         let mut size = self.newton_step();
         for _ in 0..MOST_ROUNDS {
             if size > NEGLIGIBLE * energy {
                 self.follow(context, relaxation)?;
             }
             let has_new_rows;
-            (energy, has_new_rows) = self.evaluate(relaxation, point, candidates, true);
+            (energy, has_new_rows) = self.evaluate(context, relaxation, point, candidates, true)?;
             let has_changed = self.release(context, relaxation, candidates, energy)? || has_new_rows;
             size = Some(self.newton_step()).filter(|size| size.is_finite())?;
             refinements = if has_changed { 0 } else { refinements + 1 };
@@ -212,13 +213,15 @@ impl<'g> Pivoting<'g> {
 
     /// Writes the point, the free variables first, and reads its true residuals. With `is_whole`, also the gradient of
     /// every candidate. Returns the point's squared size in the Hessian's diagonal, and whether a row became active.
+    /// Gives up if too many are.
     fn evaluate(
         &mut self,
+        context: &Context<'_>,
         relaxation: &mut Relaxation,
         point: &mut Point,
         candidates: &[usize],
         is_whole: bool,
-    ) -> (f64, bool) {
+    ) -> Option<(f64, bool)> {
         let gram = self.evaluator.gram;
         let rests = |j: &usize| self.values[gram.place(*j)] != 0.0 && !self.is_free[gram.place(*j)];
         assign(
@@ -226,7 +229,7 @@ impl<'g> Pivoting<'g> {
             self.members.iter().map(|member| member.j).chain(candidates.iter().copied().filter(rests)),
         );
         assign(&mut point.values, point.variables.iter().map(|&j| self.values[gram.place(j)]));
-        point.multipliers.clone_from(&self.rows.multipliers);
+        self.rows.write_multipliers(&mut point.multipliers);
         self.evaluator.stand_at(point.entries());
         self.evaluator.weigh(1.0, &point.multipliers);
         refill(&mut self.slopes, point.values.len(), 0.0);
@@ -244,7 +247,8 @@ impl<'g> Pivoting<'g> {
             member.residual = slope + member.piece.slope(x);
         }
         let energy = point.entries().map(|(j, x)| gram.diagonal[gram.place(j)] * x * x).sum();
-        (energy, self.rows.read(self.evaluator.constraints(), &relaxation.fees, energy))
+        let has_new_rows = self.rows.read(context, gram, self.evaluator.constraints(), &relaxation.fees, energy);
+        (!self.rows.are_too_many()).then_some((energy, has_new_rows))
     }
 
     /// Frees the resting variables that gain most by moving. Returns whether there were any.
@@ -290,7 +294,7 @@ impl<'g> Pivoting<'g> {
         self.factor.forward(&mut self.step);
         let size = self.rows.constrain(self.evaluator.gram, &self.factor, &self.places, &mut self.step);
         self.factor.backward(&mut self.step);
-        self.work += ((2 + self.rows.multipliers.len()) * (self.members.len() + 40) * self.members.len() / 6) as f64;
+        self.work += ((2 + self.rows.len()) * (self.members.len() + 40) * self.members.len() / 6) as f64;
         size
     }
 

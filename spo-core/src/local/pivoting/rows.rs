@@ -1,8 +1,10 @@
 //! The rows of a relaxation: which are active, and their part in a step.
 //!
 //! They stay out of the variables' factor L. With V = L⁻¹Aᵀ, the multipliers come from the small matrix VᵀV + δ.
+//! A row is *watched* once it has had a multiplier or been violated. Any other costs only its value, once in a round.
 
-use crate::local::{Context, Gram};
+use crate::context::Context;
+use crate::local::Gram;
 use crate::numeric::dense::{axpy, dot};
 use crate::numeric::updated::UpdatedCholesky;
 use crate::numeric::{assign, clamp, refill};
@@ -11,9 +13,13 @@ use crate::numeric::{assign, clamp, refill};
 const SOFTNESS: f64 = 1e-9;
 /// A row is met within this share of its terms, unless it is active.
 const SLACK: f64 = 1e-10;
+/// Each active row costs a solve with the factor at every pivot. With more than this, the restricted solve is quicker.
+const MOST_ACTIVE: usize = 64;
 
 #[derive(Clone, Copy)]
 struct Row {
+    index: usize,
+    multiplier: f64,
     bounds: [f64; 2],
     /// The least and the greatest multiplier. They are finite for a corner.
     caps: [f64; 2],
@@ -33,8 +39,8 @@ impl Row {
     }
 
     /// What the value may be while the multiplier rests at zero or on a cap.
-    fn value_range(&self, multiplier: f64) -> [f64; 2] {
-        match multiplier {
+    fn value_range(&self) -> [f64; 2] {
+        match self.multiplier {
             0.0 => self.bounds,
             ..0.0 => [f64::NEG_INFINITY, self.bounds[0]],
             _ => [self.bounds[1], f64::INFINITY],
@@ -44,8 +50,9 @@ impl Row {
 
 #[derive(Default)]
 pub(super) struct Rows {
+    /// The watched rows, and for each of the model's whether it is one.
     rows: Vec<Row>,
-    pub multipliers: Vec<f64>,
+    is_watched: Vec<bool>,
     /// V by columns, and the factor of VᵀV + δ.
     normals: Vec<f64>,
     complement: UpdatedCholesky,
@@ -57,38 +64,65 @@ impl Rows {
     pub fn load(&mut self, context: &Context<'_>, gram: &Gram, multipliers: &[f64]) {
         let structure = context.structure;
         self.rows.clear();
-        self.multipliers.clear();
+        refill(&mut self.is_watched, multipliers.len(), false);
         for (i, &multiplier) in multipliers.iter().enumerate() {
-            let bounds = [structure.row_lower[i], structure.row_upper[i]];
-            let [below, above] = structure.row_slopes.get(i).copied().unwrap_or([f64::INFINITY; 2]);
-            let caps = [-below, above];
-            let multiplier =
-                if bounds[usize::from(multiplier > 0.0)].is_finite() { clamp(multiplier, caps) } else { 0.0 };
-            let is_active = (multiplier != 0.0 || bounds[0] == bounds[1]) && !caps.contains(&multiplier);
-            let (target, softness) =
-                (is_active.then(|| bounds[usize::from(multiplier > 0.0)]), SOFTNESS * gram.row_sizes[i]);
-            self.rows.push(Row { bounds, caps, softness, value: 0.0, target, residual: 0.0, rate: 0.0 });
-            self.multipliers.push(multiplier);
+            if multiplier != 0.0 || structure.row_lower[i] == structure.row_upper[i] {
+                self.watch(context, gram, i, multiplier);
+            }
         }
     }
 
+    fn watch(&mut self, context: &Context<'_>, gram: &Gram, index: usize, multiplier: f64) {
+        let structure = context.structure;
+        let bounds = [structure.row_lower[index], structure.row_upper[index]];
+        let [below, above] = structure.row_slopes.get(index).copied().unwrap_or([f64::INFINITY; 2]);
+        let caps = [-below, above];
+        let multiplier = if bounds[usize::from(multiplier > 0.0)].is_finite() { clamp(multiplier, caps) } else { 0.0 };
+        let is_active = (multiplier != 0.0 || bounds[0] == bounds[1]) && !caps.contains(&multiplier);
+        let target = is_active.then(|| bounds[usize::from(multiplier > 0.0)]);
+        let softness = SOFTNESS * gram.row_sizes[index];
+        self.rows.push(Row { index, multiplier, bounds, caps, softness, value: 0.0, target, residual: 0.0, rate: 0.0 });
+        self.is_watched[index] = true;
+    }
+
+    /// How many rows are watched.
+    pub fn len(&self) -> usize {
+        self.rows.len()
+    }
+
+    pub fn are_too_many(&self) -> bool {
+        self.rows.iter().filter(|row| row.target.is_some()).count() > MOST_ACTIVE
+    }
+
+    pub fn write_multipliers(&self, out: &mut [f64]) {
+        out.fill(0.0);
+        self.rows.iter().for_each(|row| out[row.index] = row.multiplier);
+    }
+
     /// Takes in the rows' true values, and activates those that are out of range. Returns whether any was.
-    pub fn read(&mut self, values: &[f64], fees: &[f64], energy: f64) -> bool {
+    pub fn read(&mut self, context: &Context<'_>, gram: &Gram, values: &[f64], fees: &[f64], energy: f64) -> bool {
+        let structure = context.structure;
+        let value = |i: usize| values[i] + fees.get(i).unwrap_or(&0.0);
+        for (i, (lower, upper)) in structure.row_lower.iter().zip(&structure.row_upper).enumerate() {
+            if !(lower..=upper).contains(&&value(i)) && !self.is_watched[i] {
+                self.watch(context, gram, i, 0.0);
+            }
+        }
         let mut has_changed = false;
-        for (i, (row, &multiplier)) in self.rows.iter_mut().zip(&self.multipliers).enumerate() {
-            row.value = values[i] + fees.get(i).unwrap_or(&0.0);
-            let nearest = clamp(row.value, row.value_range(multiplier));
+        for row in &mut self.rows {
+            row.value = value(row.index);
+            let nearest = clamp(row.value, row.value_range());
             if row.target.is_none() && (row.value - nearest).abs() > SLACK * (energy * row.softness / SOFTNESS).sqrt() {
                 (row.target, has_changed) = (Some(nearest), true);
             }
-            row.residual = row.target.map_or(0.0, |target| row.value - target - row.softness * multiplier);
+            row.residual = row.target.map_or(0.0, |target| row.value - target - row.softness * row.multiplier);
         }
         has_changed
     }
 
     /// Whether the multipliers are so large that the softness hides rows that cannot be met.
     pub fn are_strained(&self, energy: f64) -> bool {
-        let strain: f64 = self.rows.iter().zip(&self.multipliers).map(|(row, y)| row.softness * y * y).sum();
+        let strain: f64 = self.rows.iter().map(|row| row.softness * row.multiplier * row.multiplier).sum();
         strain > SOFTNESS.sqrt() * energy
     }
 
@@ -97,9 +131,9 @@ impl Rows {
         let size = places.len();
         self.normals.clear();
         self.complement.clear();
-        for (i, row) in self.rows.iter().enumerate().filter(|row| row.1.target.is_some()) {
+        for row in self.rows.iter().filter(|row| row.target.is_some()) {
             let earlier = self.normals.len();
-            self.normals.extend(places.iter().map(|&place| gram.row(i)[place]));
+            self.normals.extend(places.iter().map(|&place| gram.row(row.index)[place]));
             let (others, normal) = self.normals.split_at_mut(earlier);
             factor.forward(normal);
             assign(&mut self.scratch, (0..self.complement.size()).map(|r| dot(&others[r * size..][..size], normal)));
@@ -119,29 +153,29 @@ impl Rows {
         softened + dot(half_step, half_step)
     }
 
-    /// The share of the step after which a row first changes its state, and that row.
+    /// The share of the step after which a row first changes its state, and its place among the watched.
     pub fn first_change(&mut self, gram: &Gram, places: &[usize], step: &[f64]) -> Option<(f64, usize)> {
-        let reach = |(i, (row, &multiplier)): (usize, (&mut Row, &f64))| {
+        let reach = |(i, row): (usize, &mut Row)| {
             let (level, range) = match row.target {
-                Some(target) => (multiplier, row.multiplier_range(target)),
+                Some(target) => (row.multiplier, row.multiplier_range(target)),
                 None => {
-                    row.rate = places.iter().zip(step).map(|(&place, step)| gram.row(i)[place] * step).sum();
-                    (row.value, row.value_range(multiplier))
+                    row.rate = places.iter().zip(step).map(|(&place, step)| gram.row(row.index)[place] * step).sum();
+                    (row.value, row.value_range())
                 }
             };
             let share = (range[usize::from(row.rate > 0.0)] - level) / row.rate;
             (row.rate != 0.0 && share < 1.0).then_some((share.max(0.0), i))
         };
-        self.rows.iter_mut().zip(&self.multipliers).enumerate().filter_map(reach).min_by(|a, b| a.0.total_cmp(&b.0))
+        self.rows.iter_mut().enumerate().filter_map(reach).min_by(|a, b| a.0.total_cmp(&b.0))
     }
 
     pub fn advance(&mut self, share: f64) {
-        for (row, multiplier) in self.rows.iter_mut().zip(&mut self.multipliers) {
+        for row in &mut self.rows {
             match row.target {
                 Some(target) => {
-                    *multiplier = clamp(*multiplier + share * row.rate, row.multiplier_range(target));
+                    row.multiplier = clamp(row.multiplier + share * row.rate, row.multiplier_range(target));
                     row.residual *= 1.0 - share;
-                    row.value = target + row.softness * *multiplier + row.residual;
+                    row.value = target + row.softness * row.multiplier + row.residual;
                 }
                 None => row.value += share * row.rate,
             }
@@ -150,11 +184,11 @@ impl Rows {
 
     /// Releases an active row at the end of its multiplier's range, or activates one at the end of its value's.
     pub fn switch(&mut self, i: usize) {
-        let (row, multiplier) = (&mut self.rows[i], &mut self.multipliers[i]);
+        let row = &mut self.rows[i];
         let side = usize::from(row.rate > 0.0);
         match row.target.take() {
-            Some(target) => *multiplier = row.multiplier_range(target)[side],
-            None => (row.target, row.residual) = (Some(row.value_range(*multiplier)[side]), 0.0),
+            Some(target) => row.multiplier = row.multiplier_range(target)[side],
+            None => (row.target, row.residual) = (Some(row.value_range()[side]), 0.0),
         }
     }
 

@@ -1,10 +1,11 @@
 //! The Lagrangian's Hessian on a support, dense or sparse as its size and structure suggest.
 
 use super::Source;
-use crate::error::{Error, Result};
-use crate::local::Context;
+use crate::context::Context;
+use crate::error::Result;
 use crate::memory;
 use crate::numeric::dense::{Lane, Panel, combine, inner_products};
+use crate::numeric::sparse::SparseColumns;
 use crate::numeric::{assign, meter, refill};
 use crate::problem::Evaluator;
 use rustc_hash::FxHashMap;
@@ -21,6 +22,11 @@ pub(crate) struct Hessian {
     dense: Vec<f64>,
     /// The upper triangle. Repeated positions add up.
     entries: Vec<(usize, usize, f64)>,
+    /// A factor F, where the Hessian is the entries plus FᵀF: a column for each of its rows, and then for each variable.
+    factor_rows: SparseColumns,
+    factor_columns: SparseColumns,
+    /// Whether it may have one. Only products and the sparse engine can then use the Hessian.
+    pub allows_factor: bool,
     pub diagonal: Vec<f64>,
     /// What has been added to the model's own diagonal.
     added: Vec<f64>,
@@ -50,19 +56,19 @@ impl Hessian {
         }
         self.known.clear();
         (self.size, self.is_zero) = (n, is_zero);
-        let budget = (n * n / 10).min(context.memory_limit / 64);
         self.entries.clear();
-        self.is_sparse =
-            self.is_zero || n > MOST_SURELY_DENSE && evaluator.hessian_entries(on, budget, &mut self.entries);
+        self.factor_rows.clear();
+        self.is_sparse = self.is_zero || n > MOST_SURELY_DENSE && self.ask_for_entries(context, evaluator, on);
         refill(&mut self.added, n, 0.0);
         refill(&mut self.diagonal, n, 0.0);
         self.computed = if self.is_sparse { 2 * self.entries.len() } else { n * n };
         if self.is_sparse {
             self.entries.iter_mut().filter(|entry| !entry.2.is_finite()).for_each(|entry| entry.2 = 0.0);
             self.entries.iter().filter(|entry| entry.0 == entry.1).for_each(|entry| self.diagonal[entry.0] += entry.2);
+            self.factor_rows.entries().iter().for_each(|&(k, value)| self.diagonal[k] += value * value);
             return Ok(true);
         }
-        Self::require_dense(n, context.memory_limit)?;
+        memory::require_dense(n, context.memory_limit)?;
         self.dense.resize(n * n, 0.0);
         let strip = context.hessian_columns_per_look(n);
         if n <= strip {
@@ -82,6 +88,38 @@ impl Hessian {
         }
         self.finish_dense(if is_constant { on } else { &[] });
         Ok(true)
+    }
+
+    /// Returns whether the Hessian is sparse.
+    fn ask_for_entries(&mut self, context: &Context<'_>, evaluator: &mut dyn Evaluator, on: &[usize]) -> bool {
+        let budget = context.sparse_budget(on.len());
+        if !self.allows_factor {
+            return evaluator.hessian_entries(on, budget, &mut self.entries);
+        }
+        let is_found = evaluator.hessian_in_factors(on, budget, &mut self.entries, &mut self.factor_rows);
+        // A factor by itself is a fit with more columns than rows, for which the dense method finds a basic solution.
+        let is_alone = self.factor_rank() > 0 && self.entries.is_empty() && context.structure.constraint_count() == 0;
+        let is_sparse = is_found && !is_alone;
+        if !is_sparse {
+            self.factor_rows.clear();
+        } else if self.factor_rank() > 0 {
+            self.factor_columns.gather(on.len(), self.factor_rows.triplets().map(|(k, i, value)| (i, k, value)));
+        }
+        is_sparse
+    }
+
+    /// How many rows the factor has.
+    pub fn factor_rank(&self) -> usize {
+        self.factor_rows.width()
+    }
+
+    pub fn factor_column(&self, k: usize) -> &[(usize, f64)] {
+        if self.factor_rank() > 0 { self.factor_columns.column(k) } else { &[] }
+    }
+
+    /// Fx.
+    pub fn factor_product(&self, x: &[f64]) -> Vec<f64> {
+        (0..self.factor_rank()).map(|i| self.factor_rows.dot(i, x)).collect()
     }
 
     fn finish_dense(&mut self, known: &[usize]) {
@@ -111,7 +149,7 @@ impl Hessian {
         if 2 * missing.len() > n {
             return Ok(None);
         }
-        Self::require_dense(n, context.memory_limit)?;
+        memory::require_dense(n, context.memory_limit)?;
         let (new, mut columns): (Vec<usize>, _) =
             (missing.iter().map(|&k| on[k]).collect(), vec![0.0; n * missing.len()]);
         if !context.hessian(evaluator, on, &new, &mut columns) {
@@ -136,16 +174,12 @@ impl Hessian {
         Ok(Some(true))
     }
 
-    /// A dense system needs its Hessian and its factors.
-    pub fn require_dense(size: usize, memory_limit: usize) -> std::result::Result<(), Error> {
-        memory::require(16.0 * (size as f64).powi(2), memory_limit, || format!("a dense Newton system of size {size}"))
-    }
-
     /// Copies a principal block of `whole`, a dense matrix of `size` columns.
     pub fn select(&mut self, whole: &[f64], size: usize, places: impl Iterator<Item = usize> + Clone) {
         self.dense.clear();
         self.diagonal.clear();
         self.known.clear();
+        self.factor_rows.clear();
         for j in places.clone() {
             let column = &whole[j * size..][..size];
             self.dense.extend(places.clone().map(|i| column[i]));
@@ -211,10 +245,10 @@ impl Hessian {
 
     /// How many entries are stored, both triangles counted.
     pub fn stored(&self) -> usize {
-        if self.is_sparse { 2 * self.entries.len() } else { self.dense.len() }
+        if self.is_sparse { 2 * (self.entries.len() + self.factor_rows.entries().len()) } else { self.dense.len() }
     }
 
-    /// Visits the upper triangle as `(row, column, value)`.
+    /// Visits the upper triangle as `(row, column, value)`, without the factor's part.
     #[inline]
     pub fn for_each(&self, mut visit: impl FnMut(usize, usize, f64)) {
         if self.is_sparse {
@@ -247,6 +281,12 @@ impl Hessian {
 
     /// `out += self * x`.
     pub fn accumulate(&self, x: &[f64], out: &mut [f64]) {
+        self.factor_rows.accumulate(&self.factor_product(x), out);
+        self.accumulate_entries(x, out);
+    }
+
+    /// The same without the factor's part.
+    pub fn accumulate_entries(&self, x: &[f64], out: &mut [f64]) {
         if self.is_sparse {
             return self.for_each(|i, j, value| {
                 out[i] += value * x[j];

@@ -12,7 +12,7 @@ mod sparse;
 
 pub(crate) use hessian::Hessian;
 
-use super::Context;
+use crate::context::Context;
 use crate::error::Result;
 use crate::memory;
 use crate::numeric::prefers_sparse;
@@ -20,10 +20,15 @@ use crate::numeric::sparse::SparseColumns;
 use crate::numeric::{assign, refill};
 use crate::problem::Evaluator;
 use dense::{ActiveSet, Inverse, Operator, Program, SoftRow};
+use spo_engine::is_inequality;
 use spo_linalg::MatMut;
 
 /// Up to this many free variables, a dense factor is cheap whatever the structure, and its method is the surer.
-const MOST_DENSE: usize = 150;
+pub(crate) const MOST_DENSE: usize = 150;
+/// Up to this many variables or inequalities, the dense method is quick even from a cold start.
+const FEW_VARIABLES: usize = 40;
+/// A Jacobian is sparse if at most one in so many of its entries is stored.
+const SPARSE_SHARE: usize = 4;
 /// Up to this many constraints, the dense method takes over where the sparse one does not settle.
 const MOST_DENSE_FALLBACK: usize = 2000;
 /// The shift that makes a scaled Hessian definite if it is only singular, and the δ that does the same for the rows.
@@ -35,12 +40,6 @@ pub(crate) const SADDLE_SHIFT: f64 = 1e-5;
 const SHIFT_RISES: [f64; 3] = [100.0, 1e4, 8.0];
 /// No Hessian that has been scaled needs a larger shift.
 const LARGEST_SHIFT: f64 = 1e20;
-
-/// What it costs to move a variable from `x` to zero and refit the rest: x²/2k, where k is its entry on the diagonal of
-/// the inverse KKT matrix. It stays finite for a variable that the rows pin, which an exceeded limit may have to drop.
-pub(crate) fn drop_cost(x: f64, freedom: f64) -> f64 {
-    if x == 0.0 { 0.0 } else { (0.5 * x / freedom * x).min(f64::MAX.sqrt()) }
-}
 
 /// Where a variable or a row stands.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -108,6 +107,8 @@ pub(crate) struct Subproblem {
     /// Whether the last solve had any damping.
     pub was_damped: bool,
     pub is_soft: bool,
+    /// Whether to take the method that should be the slower, since the other has failed. A large problem has no other.
+    pub takes_other_method: bool,
     /// Whether the point meets the rows closely enough that, if no step meets them exactly, staying is good enough.
     pub is_tolerated: bool,
 
@@ -120,6 +121,8 @@ pub(crate) struct Subproblem {
     pub shift: f64,
     /// Whether all of the above, and the factor, belong to the current derivatives.
     pub is_solved: bool,
+    /// Whether the sparse engine has solved it as it stands, with residuals at rounding error.
+    pub is_refined: bool,
     /// Whether the linearised rows were found to have no common point.
     pub is_infeasible: bool,
     /// A feasible step, and a direction from there along which the unshifted subproblem seems to have no minimum.
@@ -139,7 +142,7 @@ pub(crate) struct Subproblem {
     condensed: soft::Condensed,
     /// While corners are smoothed: the rows that stand for them, each with the root of its curvature.
     band: Vec<(usize, f64)>,
-    kkt: sparse::Kkt,
+    sparse: sparse::Sparse,
     scratch: Vec<f64>,
 }
 
@@ -165,7 +168,12 @@ impl Subproblem {
     /// Whether some equality depends on the others, or is empty, within the support.
     pub fn has_dependent_rows(&self) -> bool {
         let rows = self.basis.iter().filter(|&&k| k >= self.variable_count());
-        self.band.is_empty() && rows.into_iter().any(|&k| !self.sides[k].is_active())
+        !self.is_smoothed() && rows.into_iter().any(|&k| !self.sides[k].is_active())
+    }
+
+    /// Whether the factor is that of the smoothed corners, and no longer that of the solution.
+    pub fn is_smoothed(&self) -> bool {
+        !self.band.is_empty()
     }
 
     /// Says that the matrices or the damping have changed.
@@ -175,7 +183,7 @@ impl Subproblem {
 
     /// The work done since the last call.
     pub fn take_work(&mut self) -> f64 {
-        std::mem::take(&mut self.active_set.work) + std::mem::take(&mut self.kkt.work)
+        std::mem::take(&mut self.active_set.work) + self.sparse.take_work()
     }
 
     /// Returns false if no shift gives the subproblem a minimum, or if time runs out.
@@ -187,17 +195,20 @@ impl Subproblem {
         let mut may_stay = self.is_tolerated;
         let outcome = loop {
             if is_changed {
-                (self.active_set.is_factored, self.kkt.is_factored) = (false, false);
+                (self.active_set.is_factored, self.sparse.is_loaded) = (false, false);
                 let shifts = self.scales.iter().map(|scale| self.shift / scale / scale);
                 assign(&mut self.added, self.damping.iter().zip(shifts).map(|(damping, shift)| damping + shift));
             }
             match self.solve_convex(context, source.as_mut())? {
                 Outcome::Infeasible if std::mem::take(&mut may_stay) => self.admit_point(context),
+                // The ray of a large quadratic program is the model's own, so no shifted step is needed beside it.
+                Outcome::Ray if self.is_sparse && context.is_quadratic_program() => break Outcome::Unfinished,
                 Outcome::NotConvex | Outcome::Ray if self.shift < LARGEST_SHIFT => self.raise_shift(context),
                 outcome => break outcome,
             }
             is_changed = true;
         };
+        self.is_refined = self.is_sparse && outcome == Outcome::Optimal && self.shift == 0.0 && !self.was_damped;
         self.is_infeasible = outcome == Outcome::Infeasible;
         self.is_solved = matches!(outcome, Outcome::Optimal | Outcome::Unfinished | Outcome::Infeasible)
             && self.levels.iter().chain(&self.multipliers).all(|value| value.is_finite());
@@ -209,23 +220,28 @@ impl Subproblem {
         if std::mem::replace(&mut self.is_prepared, true) {
             return Ok(());
         }
-        let (n, m) = (self.variable_count(), self.rows.len());
+        let n = self.variable_count();
         // At a vertex, no more variables are free than rows are active.
-        let free = n.min(m + self.hessian.diagonal.iter().filter(|&&entry| entry != 0.0).count());
-        let entries = self.hessian.stored() + 2 * self.jacobian.entries().len();
-        let is_sparse = free > MOST_DENSE && !context.has_corners() && prefers_sparse(free + m.min(n), entries);
-        // Exchanging many constraints at once rarely settles on a vertex.
-        self.is_sparse =
-            is_sparse && !(self.hessian.is_zero() && !self.is_soft && self.affords_dense() && self.has_inequalities());
+        let free = n.min(self.rows.len() + self.hessian.diagonal.iter().filter(|&&entry| entry != 0.0).count());
+        let switches = self.takes_other_method && self.affords_dense();
+        self.is_sparse = !context.has_corners() && self.suits_engine(context, free) != switches;
         if self.is_sparse { Ok(()) } else { self.prepare_dense(context, free) }
+    }
+
+    /// Whether the sparse engine should be quicker than the dense method, with at most so many variables free.
+    fn suits_engine(&self, context: &Context<'_>, free: usize) -> bool {
+        let n = self.variable_count();
+        let m = self.rows.len();
+        let entries = self.hessian.stored() + 2 * self.jacobian.entries().len();
+        let inequalities = || self.bounds.iter().filter(|bounds| is_inequality(**bounds)).count();
+        // From a cold start the dense method takes a step for nearly every bound, and each visits all of both matrices.
+        let is_tall = n <= MOST_DENSE && (n <= FEW_VARIABLES || SPARSE_SHARE * entries > 2 * n * m);
+        free > MOST_DENSE && prefers_sparse(free + m.min(n), entries)
+            || context.optional.is_empty() && !is_tall && inequalities() > FEW_VARIABLES
     }
 
     fn affords_dense(&self) -> bool {
         self.bounds.len() <= MOST_DENSE_FALLBACK
-    }
-
-    fn has_inequalities(&self) -> bool {
-        self.bounds.iter().any(|&[lower, upper]| lower < upper && (lower.is_finite() || upper.is_finite()))
     }
 
     fn prepare_dense(&mut self, context: &Context<'_>, free: usize) -> Result<()> {
@@ -354,7 +370,7 @@ impl Subproblem {
     /// The same for `width` right-hand sides, stored entry by entry of the basis. Returns false if time ran out.
     pub fn solve_many(&mut self, context: &Context<'_>, rhs: &mut [f64], width: usize) -> bool {
         let size = self.basis.len();
-        let cost = if self.is_sparse { self.kkt.solve_cost() } else { 2 * size * size.min(self.variable_count()) };
+        let cost = if self.is_sparse { self.sparse_solve_cost() } else { 2 * size * size.min(self.variable_count()) };
         let (mut rhs, batch) = (MatMut::from_column_major_slice_mut(rhs, width, size), context.batch(cost as f64));
         (0..width).step_by(batch).all(|first| {
             self.solve_rows(rhs.as_mut().subrows_mut(first, batch.min(width - first)), false);
@@ -364,7 +380,7 @@ impl Subproblem {
 
     fn solve_rows(&mut self, rhs: MatMut<'_, f64>, refines: bool) {
         if self.is_sparse {
-            return self.kkt.solve_rows(rhs, refines);
+            return self.solve_sparse_rows(rhs, refines);
         }
         let inverse = self.inverse.take().unwrap_or_else(|| self.invert());
         inverse.solve(rhs);

@@ -2,17 +2,13 @@
 
 use super::Subproblem;
 use crate::numeric::{assign, refill};
+use spo_engine::vector::larger;
 
 /// Curvature below this share of the slope, in the units of a step, is as good as none.
 const FAINT: f64 = 1e-3;
 
 fn or_one(value: f64) -> f64 {
     if value.is_normal() { value } else { 1.0 }
-}
-
-/// As `f64::max`, without its slower care for NaN.
-fn larger(a: f64, b: f64) -> f64 {
-    if b > a { b } else { a }
 }
 
 impl Subproblem {

@@ -5,7 +5,7 @@
 
 use super::dense::Operator;
 use super::{Side, Subproblem};
-use crate::local::Context;
+use crate::context::Context;
 use crate::numeric::{assign, sort_on};
 
 /// The band holds this many rows for each variable, so that its Hessian is well determined, and at least the number of

@@ -4,8 +4,8 @@
 
 use super::dense::{Operator, Program};
 use super::{Hessian, Outcome, Side, Source, Subproblem};
+use crate::context::Context;
 use crate::error::Result;
-use crate::local::Context;
 use crate::numeric::dense::{axpy, column_products, combine, dot};
 use crate::numeric::{excess, refill};
 
@@ -68,7 +68,7 @@ impl Subproblem {
 
     fn condense(&mut self, sides: Vec<Side>, context: &Context<'_>) -> Result<()> {
         let (n, m) = (self.variable_count(), self.rows.len());
-        Hessian::require_dense(n, context.memory_limit)?;
+        crate::memory::require_dense(n, context.memory_limit)?;
         let binding: Vec<(usize, f64)> =
             (0..m).filter(|&i| sides[i].is_active()).map(|i| (i, self.scales[n + i])).collect();
         self.condensed.condense(&self.hessian, &self.dense_jacobian, &binding);

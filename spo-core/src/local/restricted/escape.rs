@@ -1,11 +1,12 @@
 //! Ways off a point where Newton's method cannot go on: outside the domain, on its edge, or at a saddle.
 
 use super::{Goal, Request, Restricted, bounds, clamp};
+use crate::context::Point;
 use crate::error::Result;
-use crate::local::Point;
 use crate::local::quadratic::SADDLE_SHIFT;
 use crate::numeric::dense::dot;
 use crate::numeric::{assign, max_abs, refill};
+use crate::problem::Evaluator;
 
 /// Offsets by which to look for the domain: the usual sizes first, then ever stranger ones. One more shares a unit out.
 const OFFSETS: [f64; 5] = [1.0, 10.0, 1e-3, 1e3, 1e6];

@@ -1,7 +1,7 @@
 //! What the subproblem's step promises, and how that compares with the tolerance and with rounding.
 
 use super::{Goal, Request, Restricted};
-use crate::local::Point;
+use crate::context::Point;
 use crate::local::quadratic::SADDLE_SHIFT;
 use crate::numeric::dense::dot;
 

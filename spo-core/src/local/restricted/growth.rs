@@ -1,10 +1,11 @@
 //! Iterations whose point keeps growing: the objective has no minimum, or only approaches its infimum.
 
 use super::{Exit, Request, Restricted};
+use crate::context::Point;
 use crate::error::Result;
-use crate::local::Point;
 use crate::local::quadratic::Side;
 use crate::numeric::max_abs;
+use crate::problem::Evaluator;
 use crate::verify::{self, Escape, TOLERANCE};
 
 /// A step escapes if the point grows by this factor, and the gain keeps this share of the last.
@@ -40,7 +41,7 @@ impl Restricted<'_> {
             *value = self.context.structure.clamp(j, *value + step);
         }
         self.escape = Escape::Ray(direction);
-        let is_unbounded = verify::is_unbounded(self.context, self.evaluator, &base, &self.escape);
+        let is_unbounded = verify::is_unbounded(self.context, &mut self.evaluator, &base, &self.escape);
         if is_unbounded {
             *point = base;
         }
@@ -84,7 +85,7 @@ impl Restricted<'_> {
             point.values.iter().zip(&self.previous).map(|(x, before)| DRIFT_STEPS * (x - before)).collect();
         let is_diverging = [&point.values, &onwards]
             .iter()
-            .any(|direction| verify::keeps_falling(self.context, self.evaluator, point, direction));
+            .any(|direction| verify::keeps_falling(self.context, &mut self.evaluator, point, direction));
         self.evaluate(point, request);
         self.has_diverged |= is_diverging;
         is_diverging

@@ -4,10 +4,11 @@ use super::forecast::Forecast;
 use super::growth::Growth;
 use super::line_search::Search;
 use super::{AIM, Exit, Goal, Request, Restricted};
+use crate::context::Point;
 use crate::error::Result;
-use crate::local::Point;
 use crate::local::quadratic::SADDLE_SHIFT;
 use crate::numeric::{assign, refill};
+use crate::problem::Evaluator;
 use crate::verify::{Escape, TOLERANCE};
 use std::ops::ControlFlow::{self, Break, Continue};
 
@@ -242,7 +243,12 @@ impl Restricted<'_> {
         }
         let is_stuck = !is_feasible && length < STUCK.1 && violation > STUCK.2 * step.violation;
         history.stuck_steps = if is_stuck { history.stuck_steps + 1 } else { 0 };
+        let is_own_model =
+            self.context.is_quadratic_program() && request.relaxation.is_none_or(|terms| !terms.is_curved);
         match step.goal {
+            Goal::Objective if is_own_model && self.subproblem.is_refined && length == 1.0 && worst <= TOLERANCE => {
+                Some(Exit::Converged)
+            }
             _ if is_small && step.forecast.is_small && !was_damped => Some(Exit::Converged),
             _ if history.small_steps >= MOST_SMALL_STEPS => Some(history.given_up()),
             Goal::Feasibility => None,
@@ -274,7 +280,7 @@ impl Restricted<'_> {
     fn is_contradictory(&self, step: &Step) -> bool {
         let remaining = self.context.violation(&self.subproblem.levels[self.subproblem.variable_count()..]);
         let share = if self.context.has_affine_rows { UNHELPFUL_IF_AFFINE } else { UNHELPFUL };
-        self.subproblem.is_infeasible || remaining > share * step.violation
+        self.subproblem.is_infeasible || !self.subproblem.is_refined && remaining > share * step.violation
     }
 
     fn accept_multipliers(&self, point: &mut Point, goal: Goal, length: f64) {

@@ -2,7 +2,7 @@
 
 use super::forecast::Forecast;
 use super::{Goal, Request, Restricted, bounds, clamp};
-use crate::local::Point;
+use crate::context::Point;
 use crate::local::quadratic::SADDLE_SHIFT;
 use crate::numeric::{assign, refill};
 

@@ -6,17 +6,21 @@
 mod escape;
 mod forecast;
 mod growth;
+mod interior;
 mod iterate;
 mod line_search;
 mod norms;
+mod tracked;
 
-use super::quadratic::{Source, Subproblem};
-use super::{Context, Point, Relaxation};
+use super::Relaxation;
+use super::quadratic::{MOST_DENSE, Source, Subproblem};
+use crate::context::{Context, Point};
 use crate::error::Result;
 use crate::numeric::{assign, clamp, refill};
 use crate::problem::Evaluator;
 use crate::verify::{self, Escape, OUTGROWN, TOLERANCE, row_holds, row_scales};
 use norms::Norms;
+use tracked::Tracked;
 
 /// The iteration aims well inside the tolerance of the final check.
 const AIM: f64 = 1e-12;
@@ -66,7 +70,7 @@ impl Request<'_> {
 
 pub(crate) struct Restricted<'a> {
     pub context: &'a Context<'a>,
-    pub evaluator: &'a mut dyn Evaluator,
+    pub evaluator: Tracked<'a>,
     /// After [`linearise`](Self::linearise), the local model and its factors.
     pub subproblem: Subproblem,
     /// Newton steps so far.
@@ -82,7 +86,7 @@ pub(crate) struct Restricted<'a> {
     has_gauss_newton: bool,
     /// As [`Context::is_discrete`].
     pub is_discrete: bool,
-    /// The point at which the evaluator and the subproblem stand, if they match a finished solve.
+    /// The end of the last solve, if the subproblem is that of its last step.
     settled: Option<Point>,
     spare: Point,
     /// The rows at the current point, and their scales.
@@ -111,7 +115,7 @@ impl<'a> Restricted<'a> {
             context,
             has_diverged: false,
             escape: Escape::Pole,
-            evaluator,
+            evaluator: Tracked::new(evaluator),
             subproblem: Subproblem::default(),
             steps: 0,
             work: 0.0,
@@ -163,6 +167,9 @@ impl<'a> Restricted<'a> {
         if may_restart && context.is_convex() && self.rows.is_empty() && point.objective > context.origin_value {
             self.restart(point, request);
         }
+        if goal == Goal::Objective {
+            self.start_from_interior(point, request)?;
+        }
         let mut exit = self.pursue(point, goal, request)?;
         if may_restart
             && (exit == Exit::Stalled || matches!(exit, Exit::Converged | Exit::Infeasible) && self.is_outgrown(point))
@@ -180,6 +187,7 @@ impl<'a> Restricted<'a> {
         {
             settled.clone_from(point);
             self.settled = Some(settled);
+            self.evaluator.mark();
         }
         Ok(exit)
     }
@@ -192,7 +200,7 @@ impl<'a> Restricted<'a> {
         if !is_pinned && !may_stay {
             return None;
         }
-        context.jacobian(self.evaluator, &point.variables, &mut self.subproblem.jacobian);
+        context.jacobian(&mut self.evaluator, &point.variables, &mut self.subproblem.jacobian);
         self.subproblem.is_solved = false;
         (is_pinned || self.worst_violation(point) <= AIM).then(|| {
             self.judge(point);
@@ -231,7 +239,7 @@ impl<'a> Restricted<'a> {
             model.jacobian.column(k).iter().any(|&(i, entry)| (entry * x).abs() > OUTGROWN * sizes[i])
         };
         point.values.iter().enumerate().any(outgrows)
-            || verify::is_blurred(self.context, self.evaluator, point, point.objective, energy)
+            || verify::is_blurred(self.context, &mut self.evaluator, point, point.objective, energy)
     }
 
     /// Solves again from the origin, and keeps the better end.
@@ -251,7 +259,7 @@ impl<'a> Restricted<'a> {
         }
         *point = stalled;
         self.evaluate(point, request);
-        self.context.jacobian(self.evaluator, &point.variables, &mut self.subproblem.jacobian);
+        self.context.jacobian(&mut self.evaluator, &point.variables, &mut self.subproblem.jacobian);
         self.subproblem.is_solved = false;
         Ok(if exit == Exit::Interrupted { exit } else { Exit::Stalled })
     }
@@ -297,16 +305,14 @@ impl<'a> Restricted<'a> {
 
     /// Sets the objective of a point as it is, and returns whether the point is defined and meets the rows.
     pub fn assess(&mut self, point: &mut Point) -> bool {
-        self.settled = None;
         let is_defined = self.evaluate(point, &Request::ROUGH);
-        self.context.jacobian(self.evaluator, &point.variables, &mut self.subproblem.jacobian);
+        self.context.jacobian(&mut self.evaluator, &point.variables, &mut self.subproblem.jacobian);
         self.judge(point);
         is_defined && std::mem::take(&mut point.violation) == 0.0
     }
 
     /// The objective at a point, moved within its bounds, whatever the rows say. Infinite outside the domain.
     pub fn value_at(&mut self, point: &mut Point) -> f64 {
-        self.settled = None;
         move_within_bounds(self.context, &Request::ROUGH, point);
         if self.evaluate(point, &Request::ROUGH) { point.objective } else { f64::INFINITY }
     }
@@ -322,13 +328,13 @@ impl<'a> Restricted<'a> {
     }
 
     fn is_settled_at(&self, point: &Point) -> bool {
-        self.settled.as_ref().is_some_and(|at| at.variables == point.variables && at.values == point.values)
+        let is_same = |at: &Point| at.variables == point.variables && at.values == point.values;
+        !self.evaluator.has_moved() && !self.subproblem.is_smoothed() && self.settled.as_ref().is_some_and(is_same)
     }
 
     /// Puts the evaluator and the subproblem at a solved point, with the multipliers of its goal.
     pub fn linearise(&mut self, point: &Point) -> Result<bool> {
         if !self.is_settled_at(point) {
-            self.settled = None;
             let goal = if point.violation > 0.0 { Goal::Feasibility } else { Goal::Objective };
             self.evaluator.use_gauss_newton(false);
             self.evaluator.move_to(&point.variables, &point.values);
@@ -338,7 +344,7 @@ impl<'a> Restricted<'a> {
             }
         }
         self.weigh(point);
-        Ok(true)
+        self.subproblem.factor(self.context)
     }
 
     /// Chooses the Lagrangian of a solved point: that of the objective, or that of the violation.
@@ -355,15 +361,9 @@ impl<'a> Restricted<'a> {
     /// Moves the evaluator to a solved point, for derivatives outside the support.
     pub fn visit(&mut self, point: &Point) {
         if !self.is_settled_at(point) {
-            self.settled = None;
             self.evaluator.move_to(&point.variables, &point.values);
         }
         self.weigh(point);
-    }
-
-    /// Says that the evaluator has been moved from outside.
-    pub fn unsettle(&mut self) {
-        self.settled = None;
     }
 
     /// Ends the whole solve with an error, if this exit at this point shows the model to be unbounded.
@@ -371,12 +371,12 @@ impl<'a> Restricted<'a> {
         if exit != Exit::Unbounded {
             return Ok(());
         }
-        self.settled = None;
-        verify::unbounded(self.context, self.evaluator, point, &self.escape)
+        verify::unbounded(self.context, &mut self.evaluator, point, &self.escape)
     }
 
     fn solve_subproblem(&mut self, point: &Point) -> Result<bool> {
-        self.subproblem.solve(self.context, Some(Source { evaluator: self.evaluator, variables: &point.variables }))
+        self.subproblem
+            .solve(self.context, Some(Source { evaluator: &mut self.evaluator, variables: &point.variables }))
     }
 
     /// Sets the objective and the rows. Returns whether all are finite.
@@ -453,7 +453,7 @@ impl<'a> Restricted<'a> {
             model.prior.copy_from_slice(&weights);
         }
         assign(&mut model.bounds, point.entries().map(|(j, x)| bounds(context, request, j).map(|bound| bound - x)));
-        self.norms.limit_steps(context, self.evaluator, point, &mut model.bounds);
+        self.norms.limit_steps(context, &mut self.evaluator, point, &mut model.bounds);
         let rows = (0..self.rows.len()).map(|i| match goal {
             Goal::Objective => [context.structure.row_lower[i], context.structure.row_upper[i]],
             Goal::Feasibility => context.hard_bounds(i),
@@ -471,9 +471,10 @@ impl<'a> Restricted<'a> {
         let mut is_complete = true;
         self.worst = self.worst.filter(|_| same_matrices);
         if !same_matrices {
-            self.context.jacobian(self.evaluator, &point.variables, &mut model.jacobian);
+            self.context.jacobian(&mut self.evaluator, &point.variables, &mut model.jacobian);
+            model.hessian.allows_factor = goal == Goal::Objective && !context.has_corners() && n > MOST_DENSE;
             is_complete =
-                model.hessian.evaluate(context, &mut *self.evaluator, &point.variables, goal == Goal::Objective)?;
+                model.hessian.evaluate(context, &mut self.evaluator, &point.variables, goal == Goal::Objective)?;
             self.work += 600.0
                 + self.context.column_cost * (n as f64 / 3.0 + model.hessian.computed as f64 / 40.0)
                 + 8.0 * model.jacobian.entries().len() as f64;

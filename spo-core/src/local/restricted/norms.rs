@@ -6,7 +6,7 @@
 //! t and corrects v.
 
 use super::{Exit, Request, Restricted};
-use crate::local::{Context, Point};
+use crate::context::{Context, Point};
 use crate::numeric::refill;
 use crate::problem::Evaluator;
 use crate::verify::APEX;
@@ -84,7 +84,7 @@ impl Restricted<'_> {
 
     /// Gives each t the value of its norm, or lifts it off the apex. The evaluator must be at the point.
     pub(super) fn centre_norms(&mut self, point: &mut Point, request: &Request<'_>) {
-        let (first, norms) = (self.norms.measure(self.context, self.evaluator), &mut self.norms);
+        let (first, norms) = (self.norms.measure(self.context, &mut self.evaluator), &mut self.norms);
         norms.held.clear();
         if norms.sizes.is_empty() {
             return;

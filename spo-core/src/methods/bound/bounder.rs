@@ -4,8 +4,9 @@ use super::branch::Gains;
 use super::ridge::Renewals;
 use super::scope::Scope;
 use super::tree::{Node, Ridge};
+use crate::context::{Context, Point};
 use crate::error::Result;
-use crate::local::{Context, Envelope, Exit, Gram, Pivoting, Point, Relaxation, Request, Restricted};
+use crate::local::{Envelope, Exit, Gram, Pivoting, Relaxation, Request, Restricted};
 use crate::numeric::refill;
 use crate::problem::Evaluator;
 use crate::verify::{DualPoint, LowerBound};
@@ -207,7 +208,7 @@ impl<'a> Bounder<'a> {
         restricted.work += std::mem::take(&mut pivoting.work);
         let bounded = pivoted.and_then(|pivoted| {
             spread(scope, &node.point, &mut self.values);
-            let dual = DualPoint::new(&node.point, &self.relaxation, &scope.allowed, &self.values, &self.ridge);
+            let dual = self.relaxation.dual_point(&node.point, &scope.allowed, &self.values, &self.ridge);
             let dual = dual.of_matrices(pivoted.value, pivoted.terms, pivoted.decrement);
             Some((dual.tangent(context, &mut pivoting.evaluator)?, pivoted))
         });
@@ -253,12 +254,12 @@ impl<'a> Bounder<'a> {
             let dual = DualPoint {
                 value: point.objective - terms - context.corner_cost(restricted.rows()),
                 decrement: self.relaxation.decrement(restricted, point, allowed),
-                ..DualPoint::new(point, &self.relaxation, allowed, &self.values, &self.ridge)
+                ..self.relaxation.dual_point(point, allowed, &self.values, &self.ridge)
             };
-            if dual.proves_infeasible(context, restricted.evaluator) {
+            if dual.proves_infeasible(context, &mut restricted.evaluator) {
                 node.bound = LowerBound::EMPTY;
             } else if let Some(tangent) =
-                (point.violation == 0.0).then(|| dual.tangent(context, restricted.evaluator)).flatten()
+                (point.violation == 0.0).then(|| dual.tangent(context, &mut restricted.evaluator)).flatten()
             {
                 self.raise(&tangent, node, cutoff);
             } else {

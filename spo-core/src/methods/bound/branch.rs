@@ -2,7 +2,7 @@
 
 use super::bounder::Bounder;
 use super::tree::{Branch, Node};
-use crate::local::drop_cost;
+use crate::numeric::drop_cost;
 use rustc_hash::FxHashMap;
 use std::cmp::Ordering;
 

@@ -1,13 +1,11 @@
-//! Bounds from a solved relaxation's tangent, with the prices and the limits, and the decisions that they force.
+//! Chooses the multipliers of the limits, has `verify` form a node's bound with them, and fixes what that forces.
 
 use super::bounder::Bounder;
 use super::tree::Node;
-use crate::local::{Envelope, drop_cost};
-use crate::numeric::{assign, sort_best};
-use crate::verify::{LowerBound, Tangent};
+use crate::local::Envelope;
+use crate::numeric::{assign, drop_cost, sort_best};
+use crate::verify::{Charges, LowerBound, Tangent};
 
-/// The inverse of an ill-conditioned Hessian is good to five digits, so only this share of a drop's cost is counted.
-const TRUSTED_COST: f64 = 0.999;
 /// A limit's multiplier is bisected in its logarithm: within this factor of the last one in so many steps, or the first
 /// time between this share of the gap and all of it.
 const WARM_BISECTION: (f64, usize) = (4.0, 6);
@@ -25,15 +23,18 @@ impl Bounder<'_> {
         let mut rates = std::mem::take(&mut self.dual_rates);
         rates.clone_from(&node.rates);
         (0..rates.len()).for_each(|limit| rates[limit] = self.best_rate(limit, &rates));
-        let rent: f64 = rates.iter().zip(&self.scope.room).map(|(rate, room)| rate * room).sum();
-        let choices = tangent.changes.iter().enumerate();
-        let cheaper = choices.map(|(k, change)| change.at_zero.min(change.at_best + self.scope.charge(k, &rates)));
-        let bound = tangent.base.plus(cheaper.chain([self.scope.usage.price, -rent]));
+        let of_variable = |k: usize| self.scope.charge(k, &rates);
+        let bound = tangent.bound(&Charges {
+            paid: self.scope.usage.price,
+            multipliers: &rates,
+            room: &self.scope.room,
+            of_variable,
+        });
         node.bound = node.bound.max(bound);
         if !node.reaches(cutoff) && self.context.counts.wide.is_empty() {
             for k in 0..self.gains.len() {
-                let margin = self.scope.charge(k, &rates) - self.gains[k];
-                self.fix(k, margin < 0.0, bound.plus([margin.abs()]), cutoff);
+                let (is_on, otherwise) = tangent.other_choice(bound, k, self.scope.charge(k, &rates));
+                self.fix(k, is_on, otherwise, cutoff);
             }
         }
         self.dual_rates = rates;
@@ -135,17 +136,19 @@ impl Bounder<'_> {
             return;
         }
         let mut ranked = std::mem::take(&mut self.ranked);
-        let cost = |((j, x), &freedom): ((usize, f64), &f64)| {
-            let k = self.scope.place(j).filter(|&k| self.scope.stakes[k].group.is_some())?;
-            Some((if freedom > 0.0 { TRUSTED_COST * drop_cost(x, freedom) } else { 0.0 }, k))
+        let place_in_scope = |place: usize| self.scope.place(node.point.variables[place]);
+        let is_open = |&place: &usize| place_in_scope(place).is_some_and(|k| self.scope.stakes[k].group.is_some());
+        let cost = |place: usize| {
+            if self.freedoms[place] > 0.0 { drop_cost(node.point.values[place], self.freedoms[place]) } else { 0.0 }
         };
-        assign(&mut ranked, node.point.entries().zip(&self.freedoms).filter_map(cost));
+        assign(&mut ranked, (0..self.freedoms.len()).filter(is_open).map(|place| (cost(place), place)));
         sort_best(&mut ranked);
         let (mut usage, mut lowest, mut is_prefix) = (self.scope.usage.clone(), LowerBound::EMPTY, true);
-        for next in ranked.iter().map(Some).chain([None]) {
-            let bound = self.smooth_bound.plus([usage.price, next.map_or(0.0, |next| next.0)]);
+        for next in ranked.iter().map(|entry| Some(entry.1)).chain([None]) {
+            let (x, inverse) = next.map_or((0.0, 0.0), |place| (node.point.values[place], self.freedoms[place]));
+            let bound = self.smooth_bound.after_drop(usage.price, x, inverse);
             lowest = lowest.min(bound);
-            let Some(&(_, k)) = next else { break };
+            let Some(k) = next.and_then(|place| self.scope.place(node.point.variables[place])) else { break };
             is_prefix &= bound.value() >= cutoff;
             if is_prefix {
                 self.fix(k, true, bound, cutoff);

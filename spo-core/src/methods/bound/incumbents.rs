@@ -1,6 +1,7 @@
 //! The best feasible points, and the bound from which on a node cannot improve on them.
 
-use crate::local::{Context, Point, Restricted};
+use crate::context::{Context, Point};
+use crate::local::Restricted;
 use crate::methods::ranking::{Ranking, Support};
 use crate::verify::{self, LEAST_GAP, LowerBound};
 use rustc_hash::FxHashMap;
@@ -35,10 +36,9 @@ impl Incumbents {
         if !self.ranking.offer(context, point) {
             return;
         }
-        restricted.unsettle();
         self.cutoff = self.ranking.last().map_or(f64::INFINITY, |last| {
             let (zero, shown) =
-                (verify::resolution(context, restricted.evaluator, &last.point), context.shown(last.value));
+                (verify::resolution(context, &mut restricted.evaluator, &last.point), context.shown(last.value));
             // A constant in the objective must not widen the gap, or it would change which support is returned.
             let size = if last.value.abs() <= zero { shown.abs() } else { last.value.abs().min(shown.abs()) };
             let share = AIM * self.gap.clamp(LEAST_GAP, 1.0) / (1.0 + self.gap.min(1.0));

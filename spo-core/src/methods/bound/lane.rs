@@ -5,8 +5,9 @@
 
 use super::bounder::{Bounder, Verdict};
 use super::tree::{Frontier, Node};
+use crate::context::Point;
 use crate::error::Result;
-use crate::local::{Point, Request, Restricted};
+use crate::local::{Request, Restricted};
 use crate::verify::LowerBound;
 
 /// Supports that merely might beat the best are solved for at most this share of the work.

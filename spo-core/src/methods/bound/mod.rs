@@ -5,7 +5,6 @@
 
 mod bounder;
 mod branch;
-mod convexity;
 mod diagonal;
 mod dual;
 mod incumbents;
@@ -14,8 +13,6 @@ mod ridge;
 mod rounds;
 mod scope;
 mod tree;
-
-pub(crate) use convexity::require_convex;
 
 use super::{Found, interruption};
 use crate::error::Result;
@@ -70,6 +67,5 @@ fn early_gram(restricted: &mut Restricted<'_>, root: &Node) -> Option<Gram> {
     let is_cheap = Gram::cost(context, variables.len()) <= EARLY_GRAM * restricted.work;
     (Gram::suits(context, variables.len()) && (is_cheap || lacks_ridge && Splitter::suits(variables.len())))
         .then_some(())?;
-    restricted.unsettle();
-    Gram::new(context, restricted.evaluator, &variables)
+    Gram::new(context, &mut restricted.evaluator, &variables)
 }

@@ -7,8 +7,9 @@ use super::bounder::Bounder;
 use super::incumbents::Incumbents;
 use super::lane::{Lane, Orders};
 use super::tree::Frontier;
+use crate::context::Context;
 use crate::error::Result;
-use crate::local::{Context, Gram, Restricted};
+use crate::local::{Gram, Restricted};
 use crate::problem::structure::BYTES_PER_VARIABLE;
 use crate::progress::Progress;
 use crate::verify::LowerBound;
@@ -52,8 +53,7 @@ impl Tree {
         if is_over(self) {
             return Ok(());
         }
-        let gram = wanted.and_then(|variables| Gram::new(context, restricted.evaluator, &variables));
-        restricted.unsettle();
+        let gram = wanted.and_then(|variables| Gram::new(context, &mut restricted.evaluator, &variables));
         let mut evaluators: Vec<_> = (0..lane_count(context)).map(|_| context.problem.evaluator()).collect();
         let (mut solvers, mut lanes) = (Vec::new(), Vec::new());
         for evaluator in &mut evaluators {

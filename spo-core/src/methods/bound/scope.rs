@@ -3,7 +3,8 @@
 //! Everything here costs as much as the node has groups that are not off, however large the model.
 
 use super::tree::Node;
-use crate::local::{Context, Relaxation};
+use crate::context::Context;
+use crate::local::Relaxation;
 use crate::numeric::sparse::SparseColumns;
 use crate::numeric::{assign, refill};
 use crate::problem::counts::Usage;

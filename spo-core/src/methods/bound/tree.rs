@@ -1,6 +1,6 @@
 //! The nodes of the tree, and the order in which they are taken.
 
-use crate::local::{Context, Point};
+use crate::context::{Context, Point};
 use crate::verify::LowerBound;
 use std::cmp::Ordering;
 use std::collections::BinaryHeap;

@@ -11,8 +11,9 @@ mod tests;
 pub(crate) use operator::Operator;
 
 use super::interruption;
+use crate::context::Point;
 use crate::error::{Error, Result};
-use crate::local::{Envelope, Exit, Point, Relaxation, Request, Restricted};
+use crate::local::{Envelope, Exit, Relaxation, Request, Restricted};
 use crate::problem::counts::Counts;
 use crate::problem::lifting::Lift;
 use crate::progress::Progress;
@@ -69,8 +70,7 @@ pub(crate) fn run(
     let context = restricted.context;
     require_priced_form(context.counts, context.lift, "the Newton drivers take", "use `Method::Search`")?;
     let start = start.map_or_else(|| surrogate(restricted), Ok)?;
-    restricted.unsettle();
-    let mut newton = Newton::new(context, &mut *restricted.evaluator, operator, settings, &start);
+    let mut newton = Newton::new(context, &mut restricted.evaluator, operator, settings, &start);
     let mut steps = 0;
     let status = loop {
         let Some(objective) = newton.evaluate() else { break Status::Diverged };

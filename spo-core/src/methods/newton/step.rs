@@ -5,8 +5,9 @@
 //! known, and it leaves the system. A variable at x = 0, y = 1 never moves, and is not stored at all.
 
 use super::operator::{Linearised, Operator, Pair, Relation};
+use crate::context::{Context, Point};
 use crate::error::Result;
-use crate::local::{Context, Hessian, Point};
+use crate::local::Hessian;
 use crate::numeric::sparse::{SparseColumns, compressed};
 use crate::numeric::{assign, prefers_sparse, refill};
 use crate::problem::Evaluator;
@@ -298,7 +299,7 @@ impl<'n> Newton<'n> {
             let (offsets, rows, values) = compressed(size, entries);
             return Ok(solve_sparse(&offsets, &rows, &values, rhs));
         }
-        Hessian::require_dense(size, self.context.memory_limit)?;
+        crate::memory::require_dense(size, self.context.memory_limit)?;
         let matrix = factors.matrix(size);
         self.hessian.for_each_weighted(places, weights, |i, j, value| matrix[j * size + i] += value);
         assemble(&mut |i, j, value| matrix[j * size + i] += value);

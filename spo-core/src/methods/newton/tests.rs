@@ -83,11 +83,11 @@ impl Printed {
 
 /// Runs the tuned iteration, and calls `visit` after each step with the flat point and the residual.
 fn tuned(operator: Operator, steps: usize, mut visit: impl FnMut(&Newton<'_>, DVector<f64>) + Send) {
-    let outcome = Solver::new().on_problem(&model(), |restricted| {
+    let outcome = Solver::new().on_problem(&model(), |mut restricted| {
         let settings = NewtonSettings::new();
         let mut newton = Newton::new(
             restricted.context,
-            restricted.evaluator,
+            &mut restricted.evaluator,
             operator,
             &settings,
             &restricted.context.point_at(&START),

@@ -14,9 +14,10 @@ mod stopping;
 mod tally;
 mod trials;
 
-use super::{Found, Start, interruption};
+use super::{Found, Start, continuous, interruption};
+use crate::context::Point;
 use crate::error::Result;
-use crate::local::{Point, Request, Restricted};
+use crate::local::{Request, Restricted};
 use crate::settings::Effort;
 use crate::verify::{Claim, Ending};
 use descent::Descent;
@@ -59,6 +60,9 @@ impl<'a> Search<'a> {
         let context = self.trials.context;
         if context.exceeds_limits_always() {
             return Ok(Claim::new(context.origin(), Ending::Local, 0));
+        }
+        if context.optional.is_empty() && context.is_convex() && context.is_quadratic_program() {
+            return continuous::solve(&mut self.trials.restricted, start.into_point());
         }
         let (has_start, also_afresh) = (!matches!(start, Start::Afresh), matches!(start, Start::Given(_)));
         let is_nearby = matches!(start, Start::Nearby(_));

@@ -2,8 +2,8 @@
 
 use super::Search;
 use super::trials::State;
+use crate::context::Point;
 use crate::error::{Error, Result};
-use crate::local::Point;
 use crate::numeric::sort_on;
 
 /// How many moves of each kind are confirmed by a restricted solve.

@@ -2,8 +2,8 @@
 
 use super::Search;
 use super::trials::State;
+use crate::context::Point;
 use crate::error::Result;
-use crate::local::Point;
 use crate::methods::ranking::Ranking;
 use rustc_hash::FxHashSet;
 

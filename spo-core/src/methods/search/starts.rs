@@ -4,11 +4,13 @@ use super::Search;
 use super::moves::LARGE_SUPPORT;
 use super::tally::Tally;
 use super::trials::{State, Trials};
+use crate::context::{Context, Point};
 use crate::error::Result;
-use crate::local::{Context, Envelope, Exit, Point, Relaxation, Request, Restricted};
+use crate::local::{Envelope, Exit, Relaxation, Request, Restricted};
 use crate::numeric::sort_on;
 use crate::numeric::sparse::SparseColumns;
 use crate::presolve::Presolved;
+use crate::problem::Evaluator;
 use crate::problem::Problem;
 
 /// A start with more optional variables than this is cut down to its limits before it is solved, but for a few spare.
@@ -134,8 +136,7 @@ fn is_exact_fit(context: &Context<'_>, point: &Point) -> bool {
 fn solve_norm(restricted: &mut Restricted<'_>, relaxation: &mut Relaxation, point: &mut Point) -> Result<Exit> {
     let (context, weights): (_, Vec<f64>) =
         (restricted.context, relaxation.envelopes.iter().map(|sides| sides[0].slope).collect());
-    restricted.unsettle();
-    let Some(presolved) = Presolved::of_norm(context, restricted.evaluator, &weights) else {
+    let Some(presolved) = Presolved::of_norm(context, &mut restricted.evaluator, &weights) else {
         return relaxation.solve(restricted, point, &context.optional, &Request::ROUGH);
     };
     let (model, mut evaluator) = (&presolved.model, presolved.model.evaluator());
@@ -144,7 +145,7 @@ fn solve_norm(restricted: &mut Restricted<'_>, relaxation: &mut Relaxation, poin
     let exit = inner.solve(&mut solved, &Request::PRECISE)?;
     *point = Point {
         multipliers: context.origin().multipliers,
-        ..presolved.restore(context, restricted.evaluator, &solved)
+        ..presolved.restore(context, &mut restricted.evaluator, &solved)
     };
     restricted.work += inner.work;
     Ok(exit)

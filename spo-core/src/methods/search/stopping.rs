@@ -15,6 +15,8 @@ const DOUBT_WORK: f64 = 2e7;
 const DOUBT_KICKS: [f64; 3] = [30.0, 3.0, 6.0];
 /// A chain that is not convex has many minima. It is still kicked if that takes less than this for each descent allowed.
 const CHAIN_DOUBT_WORK: f64 = 5e7;
+/// A large model without counts is solved again from other starts if one solve takes less than this share of the least work.
+const RESTART_SHARE: f64 = 0.3;
 /// An exact tableau makes kicks so cheap that this many times as many pay, and that many times the work.
 const EXACT_BONUS: [f64; 2] = [3.0, 4.0];
 /// A kick changes a few variables, which is little of a large support or a long chain. So those get this share.
@@ -80,6 +82,10 @@ impl Search<'_> {
     fn is_beyond_kicks(&self, allowance: f64, so_far: f64) -> bool {
         let trials = &self.trials;
         let doubt = if trials.restricted.seems_convex() { 0.0 } else { CHAIN_DOUBT_WORK * trials.budget.descents };
+        // Without counts, a kick is a whole solve from another start.
+        if trials.context.optional.is_empty() && self.is_large() && trials.is_feasible() {
+            return so_far > RESTART_SHARE * trials.budget.least_work;
+        }
         let is_dear = self.descent.chain.applies() || self.is_count_alone() && self.is_large();
         let needs_budget = self.is_large()
             || self.has_sound_prices() && !self.descent.exchange.is_exact && trials.context.row_weights.is_empty();

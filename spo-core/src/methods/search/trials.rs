@@ -1,8 +1,9 @@
 //! Solving and comparing supports, for every move alike.
 
 use super::tally::Tally;
+use crate::context::{Context, Point};
 use crate::error::Result;
-use crate::local::{Context, Exit, Point, Request, Restricted};
+use crate::local::{Exit, Request, Restricted};
 use crate::methods::ranking::Ranking;
 use crate::progress::Progress;
 use crate::settings::Effort;

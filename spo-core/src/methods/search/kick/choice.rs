@@ -1,8 +1,9 @@
 //! Which variables a kick changes.
 
-use crate::local::{Point, drop_cost};
+use crate::context::Point;
 use crate::methods::search::moves::{Pool, Tableau, UNPRICED, best_step};
 use crate::methods::search::trials::Trials;
+use crate::numeric::drop_cost;
 use crate::numeric::{assign, select_best, sort_best, sort_on};
 use fastrand::Rng;
 

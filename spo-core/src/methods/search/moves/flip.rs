@@ -8,6 +8,7 @@ use crate::error::Result;
 use crate::methods::search::trials::{State, Trials};
 use crate::numeric::sparse::SparseColumns;
 use crate::numeric::{refill, sort_on};
+use crate::problem::Evaluator;
 
 /// Violations are weighted to be about one for a whole step. Those that agree to this are equal.
 const RESOLUTION: f64 = 1e-12;
@@ -162,7 +163,7 @@ impl Flip {
             if context.objective.is_quadratic() {
                 restricted.evaluator.hessian_diagonal(&context.optional, &mut self.curvatures);
             }
-            context.jacobian(restricted.evaluator, &context.optional, &mut self.jacobian);
+            context.jacobian(&mut restricted.evaluator, &context.optional, &mut self.jacobian);
         }
         restricted.work += context.optional.len() as f64 * (60.0 + context.column_cost / 3.0)
             + 5.0 * self.jacobian.entries().len() as f64;

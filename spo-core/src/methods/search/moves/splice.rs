@@ -5,10 +5,11 @@
 use super::block::{self, Change};
 use super::{Attempt, LARGE_SUPPORT, Move, best_step};
 use crate::error::Result;
-use crate::local::drop_cost;
 use crate::methods::search::tally::Tally;
 use crate::methods::search::trials::{State, Trials};
+use crate::numeric::drop_cost;
 use crate::numeric::{select_best, sort_best, sort_on};
+use crate::problem::Evaluator;
 
 /// Fewer changes than this are left to the moves that price them exactly.
 const LEAST_BLOCK: usize = 8;

@@ -1,7 +1,7 @@
 //! Each move by itself, from a support that only it can improve in one step.
 
 use super::*;
-use crate::local::Point;
+use crate::context::Point;
 use crate::prelude::*;
 
 /// The optional variables after one attempt from `support`, if it improved.

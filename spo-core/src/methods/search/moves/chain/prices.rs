@@ -4,9 +4,11 @@
 //! M = H − BᵀK⁻¹B, where H counts only between variables of the second kind, switching j changes the objective by
 //! −q²/2Mⱼⱼ, where q is its value or its slope. Each later switch sees M and q after one step of Gaussian elimination.
 
-use crate::local::{Point, Restricted};
+use crate::context::Point;
+use crate::local::Restricted;
 use crate::numeric::refill;
 use crate::numeric::sparse::SparseColumns;
+use crate::problem::Evaluator;
 
 /// A variable that meets more of the basis than this is not a link of a chain.
 const MOST_COUPLINGS: usize = 24;

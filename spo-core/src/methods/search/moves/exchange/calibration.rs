@@ -6,9 +6,10 @@
 
 use super::Exchange;
 use super::pricing::{Candidate, Entering, Leaving, UNPRICED};
-use crate::local::{Point, drop_cost};
+use crate::context::Point;
 use crate::methods::search::trials::{State, Trials};
 use crate::numeric::clamp;
+use crate::numeric::drop_cost;
 
 /// The shortlist is drawn up again at most this often, as variables that were flattered fall out of it.
 const MOST_ROUNDS: usize = 16;

@@ -1,9 +1,11 @@
 //! The working set: the optional variables whose moves are priced, with their columns of the KKT matrix.
 
-use crate::local::{Point, Restricted};
+use crate::context::Point;
+use crate::local::Restricted;
 use crate::numeric::dense::combine;
 use crate::numeric::sparse::{Positions, SparseColumns};
 use crate::numeric::{assign, collect_best, make_room, refill, select_best};
+use crate::problem::Evaluator;
 use rustc_hash::FxHashMap;
 use spo_linalg::Cholesky;
 
@@ -136,7 +138,7 @@ impl Pool {
             let (context, start, count) = (restricted.context, self.couplings.len(), self.missing.len());
             self.couplings.resize(start + count * width, 0.0);
             if !context.hessian(
-                restricted.evaluator,
+                &mut restricted.evaluator,
                 self.positions.members(),
                 &self.missing,
                 &mut self.couplings[start..],
@@ -162,7 +164,7 @@ impl Pool {
         }
         if self.rows.width() == 0 {
             let mut jacobian = SparseColumns::default();
-            restricted.context.jacobian(restricted.evaluator, self.positions.members(), &mut jacobian);
+            restricted.context.jacobian(&mut restricted.evaluator, self.positions.members(), &mut jacobian);
             self.rows
                 .gather(structure.constraint_count(), jacobian.triplets().map(|(i, column, value)| (column, i, value)));
             restricted.work += 10.0 * jacobian.entries().len() as f64;

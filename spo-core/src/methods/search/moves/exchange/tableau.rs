@@ -5,10 +5,12 @@
 //! Moving a variable in or out changes it by rank one.
 
 use super::pool::Pool;
+use crate::context::Point;
 use crate::error::Result;
-use crate::local::{Point, Restricted};
+use crate::local::Restricted;
 use crate::numeric::dense::{combine, vectorised};
 use crate::numeric::{assign, in_chunks, refill};
+use crate::problem::Evaluator;
 
 /// Curvature below this share of a variable's own is rounding error: the support already spans its column.
 pub(super) const SPANNED: f64 = 1e-11;
@@ -77,9 +79,6 @@ impl Tableau {
         }
         self.is_smoothed = restricted.subproblem.smooth_corners(context);
         self.has_dependent_rows = restricted.subproblem.has_dependent_rows();
-        if self.is_smoothed {
-            restricted.unsettle();
-        }
         (self.is_infeasible, self.age) = (point.violation > 0.0, 0);
         self.value = if self.is_infeasible { point.violation } else { point.objective };
         pool.renew(restricted, context.is_quadratic_program() && !self.is_infeasible);

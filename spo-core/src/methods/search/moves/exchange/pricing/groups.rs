@@ -1,9 +1,9 @@
 //! Prices whole groups as if their members were independent, apart from pairs that replace each other.
 
 use super::{ADDS, Entering, Leaving, Round, SPANNED, SWAPS, Tableau, best_step};
-use crate::local::drop_cost;
 use crate::numeric::assign;
 use crate::numeric::dense::vectorised;
+use crate::numeric::drop_cost;
 
 /// The columns of the tableau once a group has left.
 #[derive(Default)]

@@ -8,9 +8,9 @@ mod groups;
 
 use super::pool::Pool;
 use super::tableau::{SPANNED, Tableau};
-use crate::local::drop_cost;
 use crate::methods::search::tally::Tally;
 use crate::numeric::dense::vectorised;
+use crate::numeric::drop_cost;
 use crate::numeric::{assign, in_chunks, sort_on, worth_sharing};
 use crate::problem::Structure;
 

@@ -1,23 +1,28 @@
 //! What every part of one solve shares: the problem, facts derived from it once, and the limits.
 
-use super::Point;
-use crate::error::Result;
+mod convexity;
+mod point;
+mod rows;
+
+pub(crate) use point::Point;
+pub(crate) use rows::Constant;
+
+use crate::error::{Error, Result};
 use crate::memory;
 use crate::numeric::sparse::SparseColumns;
-use crate::numeric::{excess, in_chunks, make_room, scaling};
+use crate::numeric::{excess, in_chunks, make_room};
 use crate::problem::counts::Counts;
 use crate::problem::lifting::Lift;
 use crate::problem::structure::BYTES_PER_VARIABLE;
 use crate::problem::{Curvature, Evaluator, Problem, Structure};
 use crate::progress::Watch;
 use nalgebra::DVector;
+use spo_engine::{Limits, Stop};
 
 /// Multiply-adds between two looks at the clock: some hundredths of a second.
 const WORK_PER_LOOK: f64 = 5e7;
 /// The products of a Hessian run several columns at a time, and gain nothing from more than the most.
 const HESSIAN_COLUMNS: [usize; 2] = [4, 192];
-/// A constant Jacobian is kept up to this many entries, which take 16 bytes each.
-const MOST_KEPT_ENTRIES: usize = 1 << 23;
 
 pub(crate) struct Context<'a> {
     pub problem: &'a dyn Problem,
@@ -39,8 +44,8 @@ pub(crate) struct Context<'a> {
     pub optional: Vec<usize>,
     /// Makes the violations of rows in different units comparable.
     pub row_weights: Vec<f64>,
-    /// Whether a row sits on a bound at the origin, so that it has no constant to take a scale from.
-    pub is_homogeneous: Vec<bool>,
+    /// Whether each row has a constant to take a scale from.
+    pub row_constants: Vec<Constant>,
     /// For each row, the size that the model's data suggests for its terms. Infinite where nothing does.
     pub row_sizes: Vec<f64>,
     /// The objective's constant term. Every value within a solve leaves it out.
@@ -87,7 +92,7 @@ impl<'a> Context<'a> {
             always,
             optional,
             row_weights: Vec::new(),
-            is_homogeneous: Vec::new(),
+            row_constants: Vec::new(),
             row_sizes: Vec::new(),
             constant: evaluator.omit_constant(),
             origin_value: 0.0,
@@ -96,6 +101,11 @@ impl<'a> Context<'a> {
             column_cost: evaluator.column_cost(),
         };
         context.measure(evaluator);
+        // Without counts the check costs no more than the solve, which then needs only one start.
+        let may_be_convex = context.optional.is_empty() && context.objective.is_quadratic() && context.has_convex_rows;
+        if may_be_convex && !context.is_convex() && context.shows_convex_objective(evaluator)? {
+            context.objective = context.objective.and(Curvature::CONVEX);
+        }
         Ok(context)
     }
 
@@ -105,8 +115,6 @@ impl<'a> Context<'a> {
         if structure.constraint_count() > 0 {
             evaluator.move_to(&[], &[]);
             at_zero = evaluator.constraints().to_vec();
-            let rows = evaluator.constraints().iter().zip(&structure.row_lower).zip(&structure.row_upper);
-            self.is_homogeneous = rows.map(|((c, lower), upper)| c == lower || c == upper).collect();
         }
         let origin = self.origin();
         let objective =
@@ -118,40 +126,6 @@ impl<'a> Context<'a> {
         }
     }
 
-    /// Gives each row of the equilibrated Jacobian unit size. A row that is flat here is measured by its violation.
-    fn weigh_rows(&mut self, evaluator: &mut dyn Evaluator, at_zero: &[f64]) {
-        let (mut jacobian, structure) = (SparseColumns::default(), self.structure);
-        let variables: Vec<usize> = (0..structure.variable_count()).collect();
-        let reaches = self.reaches(evaluator, &variables);
-        evaluator.jacobian(&variables, &mut jacobian);
-        let rows = || evaluator.constraints().iter().copied().enumerate();
-        let constant = |(i, value): (usize, f64)| {
-            let distances = [structure.row_lower[i], structure.row_upper[i]].map(|bound| (bound - value).abs());
-            distances.into_iter().filter(|distance| distance.is_finite()).fold(0.0, f64::max)
-        };
-        let constants: Vec<f64> = at_zero.iter().copied().enumerate().map(constant).collect();
-        let weights = scaling::row_weights(&jacobian, &constants);
-        let weight = |((i, value), weight): ((usize, f64), f64)| {
-            let weights = [weight, 1.0 / self.excess(i, value).abs(), 1.0 / value.abs()];
-            weights.into_iter().find(|weight| weight.is_normal()).unwrap_or(1.0)
-        };
-        self.row_weights = rows().zip(weights).map(weight).collect();
-
-        let largest =
-            constants.iter().zip(&self.row_weights).fold(0.0, |largest: f64, (c, weight)| largest.max(c * weight));
-        self.row_sizes = self.row_weights.iter().map(|weight| largest / weight).collect();
-        jacobian.triplets().for_each(|(i, k, entry)| self.row_sizes[i] += entry.abs() * reaches[k]);
-        for (i, size) in self.row_sizes.iter_mut().enumerate() {
-            *size = if size.is_normal() && self.problem.constraint_curvature(i).is_affine() {
-                *size
-            } else {
-                f64::INFINITY
-            };
-        }
-        self.jacobian =
-            Some(jacobian).filter(|jacobian| self.has_affine_rows && jacobian.entries().len() <= MOST_KEPT_ENTRIES);
-    }
-
     /// The Jacobian at the evaluator's point.
     pub fn jacobian(&self, evaluator: &mut dyn Evaluator, on: &[usize], out: &mut SparseColumns) {
         let Some(whole) = &self.jacobian else { return evaluator.jacobian(on, out) };
@@ -159,26 +133,26 @@ impl<'a> Context<'a> {
         on.iter().for_each(|&j| out.push_nonzeros(whole.column(j)));
     }
 
-    /// How far its bounds, or a Newton step on the objective alone, would take each variable from zero.
-    fn reaches(&self, evaluator: &mut dyn Evaluator, variables: &[usize]) -> Vec<f64> {
-        let (mut slopes, mut bends) = (vec![0.0; variables.len()], vec![0.0; variables.len()]);
-        evaluator.weigh(1.0, &vec![0.0; self.structure.constraint_count()]);
-        evaluator.gradient(variables, &mut slopes);
-        evaluator.hessian_diagonal(variables, &mut bends);
-        let reach = |((&j, slope), bend): ((&usize, f64), f64)| {
-            let distances = [slope / bend, self.structure.lower[j], self.structure.upper[j]];
-            distances
-                .into_iter()
-                .filter(|distance| distance.is_finite())
-                .fold(0.0, |far: f64, distance| far.max(distance.abs()))
-        };
-        variables.iter().zip(slopes).zip(bends).map(reach).collect()
-    }
-
     /// A value of the minimised objective as the user's model has it.
     pub fn shown(&self, value: f64) -> f64 {
         // Adding zero turns a negative zero into a plain one.
         self.structure.sign() * (value + self.constant) + 0.0
+    }
+
+    /// Runs a part of the engine under this solve's clock and memory limit.
+    pub fn within_limits<T>(&self, work: impl FnOnce(&Limits<'_>) -> T) -> T {
+        work(&Limits { should_stop: &|| self.watch.should_stop(), memory: self.memory_limit, ..Limits::NONE })
+    }
+
+    /// The error for a sparse system of this size, if the engine stopped for lack of memory.
+    pub fn refuse_memory(&self, stop: &Stop, size: usize) -> Result<()> {
+        let &Stop::Memory { needed } = stop else { return Ok(()) };
+        Err(Error::Memory { what: format!("a sparse Newton system of size {size}"), needed, limit: self.memory_limit })
+    }
+
+    /// The operations beyond which a Hessian on so many variables is better formed as a dense block.
+    pub fn sparse_budget(&self, size: usize) -> usize {
+        (size * size / 10).min(self.memory_limit / 64)
     }
 
     /// How many tasks of this many multiply-adds to do between two looks at the clock.
