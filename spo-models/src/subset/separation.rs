@@ -1,7 +1,7 @@
 //! Classes that some columns separate. The loss then has no least point, and rounding would choose among the fits.
 
 use super::{Choice, Fit, Subset, Task, model};
-use spo_core::{Control, Effort, Error, Solver, Status};
+use spo_core::{Control, Effort, Error, Solver};
 
 /// A ridge that decides among separating fits to seven digits, and moves any other fit by far less than its noise.
 const STEADYING_RIDGE: f64 = 1e-4;
@@ -35,7 +35,7 @@ impl Subset {
             Some(objective) if may_diverge && objective < floor => Control::Stop,
             _ => Control::Continue,
         });
-        let mut first = self.best(watchful, size, choice)?;
+        let first = self.best(watchful, size, choice)?;
         let Some(steadied) = self.steadied()?.filter(|_| first.loss < SEPARATED) else { return Ok((first, false)) };
         for solver in [solver().effort(Effort::Fast), solver()] {
             let mut solution = steadied.best(solver.method(spo_core::Method::Search), size, None)?.solution;
@@ -47,8 +47,7 @@ impl Subset {
                 }
             }
         }
-        // Nobody has cancelled it, but nor is it shown to be stationary.
-        first.solution.status = Status::Stalled;
-        Ok((first, true))
+        // The first solve was cut short from here, so it is finished for a status of its own.
+        Ok((self.best(solver().effort(Effort::Fast).start(&first.solution), size, None)?, true))
     }
 }
