@@ -41,7 +41,11 @@ pub(crate) fn row_scales(context: &Context<'_>, jacobian: &SparseColumns, x: &[f
         *scale = constant.max(match context.row_constants[i] {
             Constant::Real => scale.min(MOST_CANCELLATION * constant).max(ROUNDING * *scale),
             Constant::Zero => scale.max(borrowed(entries[i])),
-            Constant::Residue(entry) => scale.max(borrowed(entries[i].max(entry))),
+            Constant::Residue(entry) => {
+                // A miss of the residue's own size is forgiven everywhere, if that is within the rounding of one term.
+                let forgiven = (2.0 * constant / TOLERANCE).min(ROUNDING * entry);
+                scale.max(borrowed(entries[i].max(entry))).max(forgiven)
+            }
         });
     }
     out.truncate(m);
