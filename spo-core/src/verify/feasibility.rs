@@ -6,6 +6,7 @@ use crate::numeric::sparse::SparseColumns;
 use crate::numeric::{max_abs, refill};
 use crate::problem::Evaluator;
 use crate::problem::counts::Usage;
+use spo_engine::vector::larger;
 
 /// A smooth constraint holds if it is violated by no more than this share of its scale.
 pub(crate) const TOLERANCE: f64 = 2e-9;
@@ -24,27 +25,27 @@ const BORROWED: f64 = 1e-4;
 pub(crate) fn row_scales(context: &Context<'_>, jacobian: &SparseColumns, x: &[f64], rows: &[f64], out: &mut Vec<f64>) {
     let (m, largest_value) = (rows.len(), max_abs(x));
     refill(out, 3 * m, 0.0);
-    let (terms, rest) = out.split_at_mut(m);
-    let (sums, entries) = rest.split_at_mut(m);
+    // For each row: the size of its terms, their sum, and the size of its entries.
+    let totals = out.as_chunks_mut::<3>().0;
     for (k, &x) in x.iter().enumerate().filter(|entry| *entry.1 != 0.0) {
         for &(i, entry) in jacobian.column(k).iter().filter(|entry| entry.1.is_finite()) {
-            terms[i] += (entry * x).abs();
-            sums[i] += entry * x;
-            entries[i] += entry.abs();
+            let [terms, sum, entries] = totals[i];
+            totals[i] = [terms + (entry * x).abs(), sum + entry * x, entries + entry.abs()];
         }
     }
     let largest_row =
-        terms.iter().zip(&context.row_weights).fold(0.0, |largest: f64, (t, weight)| largest.max(t * weight));
-    for (i, (scale, &value)) in terms.iter_mut().zip(rows).enumerate() {
-        let constant = (value - sums[i]).abs().max((value - context.excess(i, value)).abs());
+        totals.iter().zip(&context.row_weights).map(|(total, weight)| total[0] * weight).fold(0.0, larger);
+    for (i, &value) in rows.iter().enumerate() {
+        let [terms, sum, entries] = out.as_chunks::<3>().0[i];
+        let constant = (value - sum).abs().max((value - context.excess(i, value)).abs());
         let borrowed = |entries: f64| (BORROWED * entries * largest_value).min(largest_row / context.row_weights[i]);
-        *scale = constant.max(match context.row_constants[i] {
-            Constant::Real => scale.min(MOST_CANCELLATION * constant).max(ROUNDING * *scale),
-            Constant::Zero => scale.max(borrowed(entries[i])),
+        out[i] = constant.max(match context.row_constants[i] {
+            Constant::Real => terms.min(MOST_CANCELLATION * constant).max(ROUNDING * terms),
+            Constant::Zero => terms.max(borrowed(entries)),
             Constant::Residue(entry) => {
                 // A miss of the residue's own size is forgiven everywhere, if that is within the rounding of one term.
                 let forgiven = (2.0 * constant / TOLERANCE).min(ROUNDING * entry);
-                scale.max(borrowed(entries[i].max(entry))).max(forgiven)
+                terms.max(borrowed(entries.max(entry))).max(forgiven)
             }
         });
     }

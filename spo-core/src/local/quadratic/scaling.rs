@@ -41,7 +41,11 @@ impl Subproblem {
     /// The largest entry in a column of the Jacobian, with its rows scaled.
     fn column_size(&self, k: usize) -> f64 {
         let rows = &self.scales[self.gradient.len()..];
-        self.jacobian.column(k).iter().map(|&(i, value)| (rows[i] * value).abs()).fold(0.0, larger)
+        let size = |&(i, value): &(usize, f64)| (rows[i] * value).abs();
+        // Four running maxima do not wait for one another.
+        let (fours, rest) = self.jacobian.column(k).as_chunks::<4>();
+        let maxima = fours.iter().fold([0.0; 4], |most, four| std::array::from_fn(|l| larger(most[l], size(&four[l]))));
+        rest.iter().map(size).chain(maxima).fold(0.0, larger)
     }
 
     /// Gives each column size one. A variable that enters only linearly gets the scale of a step of its own size.
