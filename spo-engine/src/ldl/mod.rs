@@ -21,7 +21,7 @@ use front::Front;
 use ordering::Ordering;
 use pulp::Arch;
 use std::ops::Range;
-use tree::Tree;
+use tree::{Forest, Tree};
 
 /// Delayed pivots may grow a front by this many columns, or by its own size. That bounds the fill-in of pivoting.
 const LEAST_DELAY_ROOM: usize = 24;
@@ -98,6 +98,7 @@ pub(crate) struct Ldl {
     analysed_size: usize,
     ordering: Ordering,
     tree: Tree,
+    forest: Forest,
 
     pivots: Vec<Pivot>,
     supernodes: Vec<Supernode>,
@@ -147,7 +148,7 @@ impl Ldl {
         if size != self.analysed_size || !positions.clone().eq(self.pattern.iter().copied()) {
             assign(&mut self.pattern, positions);
             self.analysed_size = usize::MAX;
-            self.tree = self.ordering.analyse(&self.labels, &self.pattern, self.tree.nonzeros, limits)?;
+            self.ordering.analyse(&self.labels, &self.pattern, &mut self.tree, &mut self.forest, limits)?;
             self.analysed_size = size;
             self.work += ANALYSIS_COST * (size + self.entries.len()) as f64;
         }

@@ -1,6 +1,6 @@
 //! The order of elimination: by approximate minimum degree, or that of an earlier matrix with nearly the same columns.
 
-use super::tree::Tree;
+use super::tree::{Forest, Tree};
 use crate::matrix::Matrix;
 use crate::program::{Limits, Stop};
 use crate::vector::{assign, refill};
@@ -25,16 +25,17 @@ pub(super) struct Ordering {
 }
 
 impl Ordering {
-    /// The tree for the order that is chosen. `last_nonzeros` is the size of the factor that the last order gave.
+    /// Replaces the last matrix's tree by that of this one, in the order that is chosen.
     pub fn analyse(
         &mut self,
         labels: &[usize],
         pattern: &[(usize, usize)],
-        last_nonzeros: usize,
+        tree: &mut Tree,
+        forest: &mut Forest,
         limits: &Limits<'_>,
-    ) -> Result<Tree, Stop> {
-        if last_nonzeros as f64 <= MOST_GROWTH * self.fresh_nonzeros as f64 && self.inherit(labels, pattern) {
-            return Tree::new(&self.order, pattern, limits);
+    ) -> Result<(), Stop> {
+        if tree.nonzeros as f64 <= MOST_GROWTH * self.fresh_nonzeros as f64 && self.inherit(labels, pattern) {
+            return tree.grow(usize::MAX, &self.order, pattern, forest, limits).map(drop);
         }
         let size = labels.len();
         let matrix = Matrix::from_triplets(size, size, pattern.iter().map(|&(i, j)| (i, j, 1.0))).transpose();
@@ -43,29 +44,31 @@ impl Ordering {
         let rows: Vec<usize> = matrix.triplets().map(|entry| entry.0).collect();
         let no_memory = Stop::Memory { needed: (size_of::<f64>() * size * size) as f64 };
         self.order = minimum_degree_order(&offsets, &rows).ok_or(no_memory)?;
-        let mut tree = Tree::new(&self.order, pattern, limits)?;
+        tree.grow(usize::MAX, &self.order, pattern, forest, limits)?;
+        let mut other = Tree::default();
         if let Some(order) = with_heavy_columns_last(&self.order, pattern)
-            && let Some(better) =
-                Tree::within(tree.nonzeros, &order, pattern, limits)?.filter(|other| other.cost < tree.cost)
+            && other.grow(tree.nonzeros, &order, pattern, forest, limits)?
+            && other.cost < tree.cost
         {
             self.order = order;
-            tree = better;
+            *tree = other;
         }
         refill(&mut self.turns, labels.iter().max().map_or(0, |last| last + 1), 0);
         self.order.iter().zip(1..).for_each(|(&column, turn)| self.turns[labels[column]] = turn);
         self.fresh_size = size;
         self.fresh_nonzeros = tree.nonzeros;
-        Ok(tree)
+        Ok(())
     }
 
     fn inherit(&mut self, labels: &[usize], pattern: &[(usize, usize)]) -> bool {
         let turn = |column: usize| self.turns.get(labels[column]).copied().unwrap_or(0);
-        let mut by_turn = vec![None; self.fresh_size + 1];
-        (0..labels.len()).for_each(|column| by_turn[turn(column)] = Some(column));
-        assign(&mut self.order, (0..labels.len()).filter(|&column| turn(column) == 0));
+        let turns: Vec<usize> = (0..labels.len()).map(turn).collect();
+        let mut by_turn = vec![usize::MAX; self.fresh_size + 1];
+        turns.iter().enumerate().for_each(|(column, &turn)| by_turn[turn] = column);
+        assign(&mut self.order, (0..labels.len()).filter(|&column| turns[column] == 0));
         let new = self.order.len();
-        let touching = pattern.iter().filter(|&&(i, j)| new > 0 && i != j && (turn(i) == 0 || turn(j) == 0)).count();
-        self.order.extend(by_turn[1..].iter().flatten());
+        let touching = pattern.iter().filter(|&&(i, j)| new > 0 && i != j && (turns[i] == 0 || turns[j] == 0)).count();
+        self.order.extend(by_turn[1..].iter().filter(|&&column| column != usize::MAX));
         NEW_COLUMNS * new <= labels.len() && touching <= MOST_NEW_ENTRIES * new
     }
 }
@@ -78,6 +81,7 @@ fn with_heavy_columns_last(order: &[usize], pattern: &[(usize, usize)]) -> Optio
     let mut degrees = vec![0; order.len()];
     neighbours().for_each(|(i, _)| degrees[i] += 1);
     let is_dense = |column: usize| degrees[column] as f64 > DENSE * (order.len() as f64).sqrt();
+    (0..order.len()).any(is_dense).then_some(())?;
     let mut in_dense_rows = vec![0; order.len()];
     neighbours().filter(|&(_, j)| is_dense(j)).for_each(|(i, _)| in_dense_rows[i] += 1);
     let rank =

@@ -5,6 +5,7 @@
 
 use crate::lines::Lines;
 use crate::program::{Limits, Stop};
+use crate::vector::{assign, refill};
 use std::ops::Range;
 
 /// About the nanoseconds that a front takes: in itself, for each entry that it hands on, for each entry of its columns
@@ -69,16 +70,20 @@ impl Chain {
 }
 
 fn cost(pivots: usize, rows: usize) -> f64 {
-    let p = pivots as f64;
-    let r = rows as f64;
+    let p = pivots as i64 as f64;
+    let r = rows as i64 as f64;
     let entries = p * (r + 0.5 * p);
-    let products = 0.5 * p * (r * r + p * r + p * p / 3.0);
-    let in_panels = entries * p.min(super::front::PANEL as f64);
+    let products = 0.5 * p * (r * r + p * r + p * p * (1.0 / 3.0));
+    let in_panels = entries * pivots.min(super::front::PANEL) as i64 as f64;
     FRONT_COST + ASSEMBLY_COST * 0.5 * r * r + ENTRY_COST * entries + PANEL_COST * in_panels + PRODUCT_COST * products
 }
 
-/// The fronts while they are being formed. Each is named by one of its turns.
-struct Forest {
+/// The fronts while they are being formed. Each is named by one of its turns. Its memory serves one analysis after another.
+#[derive(Clone, Default)]
+pub(super) struct Forest {
+    /// The turn of each column, and the rows below the diagonal in each turn's column.
+    turns: Vec<usize>,
+    below: Lines<usize>,
     pivots: Vec<Chain>,
     children: Vec<Chain>,
     rows: Vec<Vec<usize>>,
@@ -91,21 +96,36 @@ struct Forest {
 }
 
 impl Forest {
+    /// Makes each column a front of its own, whose rows are not yet known.
+    fn reset(&mut self, order: &[usize], pattern: &[(usize, usize)]) {
+        let size = order.len();
+        self.turns.resize(size, 0);
+        order.iter().enumerate().for_each(|(turn, &column)| self.turns[column] = turn);
+        let positions = pattern.iter().filter(|(i, j)| i != j).map(|&(i, j)| (self.turns[i], self.turns[j]));
+        self.below.group(size, positions.map(|(i, j)| (i.min(j), i.max(j))));
+        assign(&mut self.pivots, (0..size).map(Chain::of));
+        refill(&mut self.children, size, Chain::EMPTY);
+        self.spare.extend(self.rows.drain(..).filter(|rows| rows.capacity() > 0));
+        self.next_pivot.resize(size, NONE);
+        self.next_sibling.resize(size, NONE);
+        self.marks.resize(size, 0);
+    }
+
     fn cost(&self, front: usize) -> f64 {
         cost(self.pivots[front].len, self.rows[front].len())
     }
 
     /// Finds the rows of a new front, from its own column and from its children.
-    fn open(&mut self, turn: usize, own: &[usize]) {
+    fn open(&mut self, turn: usize) {
         let mut rows = self.spare.pop().unwrap_or_default();
         rows.clear();
         self.stamp += 1;
         self.marks[turn] = self.stamp;
         let inherited = self.children[turn].iter(&self.next_sibling).map(|child| &self.rows[child][..]);
-        for list in inherited.chain([own]) {
+        for list in inherited.chain([self.below.line(turn)]) {
             rows.extend(list.iter().filter(|&&row| std::mem::replace(&mut self.marks[row], self.stamp) != self.stamp));
         }
-        self.rows[turn] = rows;
+        self.rows.push(rows);
     }
 
     /// Takes the front `other` into `front`, but for its children.
@@ -138,16 +158,17 @@ impl Forest {
     }
 
     fn amalgamate(&mut self, turn: usize, children: &mut Vec<usize>) {
-        children.clear();
-        children.extend(self.children[turn].iter(&self.next_sibling));
-        children.sort_by_key(|&child| usize::MAX - self.rows[child].len());
-        children.dedup_by(|second, first| self.merges_siblings(*first, *second));
+        assign(children, self.children[turn].iter(&self.next_sibling));
+        if children.len() > 1 {
+            children.sort_by_key(|&child| usize::MAX - self.rows[child].len());
+            children.dedup_by(|second, first| self.merges_siblings(*first, *second));
+        }
         let mut kept = Chain::EMPTY;
         for &child in &*children {
-            let merged = cost(self.pivots[turn].len + self.pivots[child].len, self.rows[turn].len());
+            let merged = || cost(self.pivots[turn].len + self.pivots[child].len, self.rows[turn].len());
             // A child that has just the parent's rows adds no zero.
             let is_fundamental = self.rows[child].len() == self.pivots[turn].len + self.rows[turn].len();
-            let adopted = if is_fundamental || merged < self.cost(turn) + self.cost(child) {
+            let adopted = if is_fundamental || merged() < self.cost(turn) + self.cost(child) {
                 self.absorb(turn, child);
                 self.children[child]
             } else {
@@ -171,39 +192,22 @@ impl Forest {
 }
 
 impl Tree {
-    /// For the matrix with entries at `pattern`, in either triangle.
-    pub fn new(order: &[usize], pattern: &[(usize, usize)], limits: &Limits<'_>) -> Result<Self, Stop> {
-        Self::within(usize::MAX, order, pattern, limits).map(Option::unwrap_or_default)
-    }
-
-    /// The same, or `None` as soon as L has more than `most` entries.
-    pub fn within(
+    /// Becomes the tree of the matrix with entries at `pattern`, in either triangle. Gives up, and returns false, as soon
+    /// as L has more than `most` entries.
+    pub fn grow(
+        &mut self,
         most: usize,
         order: &[usize],
         pattern: &[(usize, usize)],
+        forest: &mut Forest,
         limits: &Limits<'_>,
-    ) -> Result<Option<Self>, Stop> {
-        let size = order.len();
-        let mut turns = vec![0; size];
-        order.iter().enumerate().for_each(|(turn, &column)| turns[column] = turn);
-        let mut below = Lines::default();
-        let positions = pattern.iter().map(|&(i, j)| (turns[i].min(turns[j]), turns[i].max(turns[j])));
-        below.group(size, positions.filter(|(column, row)| column != row));
-        let mut forest = Forest {
-            pivots: (0..size).map(Chain::of).collect(),
-            children: vec![Chain::EMPTY; size],
-            rows: vec![Vec::new(); size],
-            next_pivot: vec![NONE; size],
-            next_sibling: vec![NONE; size],
-            marks: vec![0; size],
-            stamp: 0,
-            spare: Vec::new(),
-        };
+    ) -> Result<bool, Stop> {
+        forest.reset(order, pattern);
         let mut roots = Vec::new();
         let mut children = Vec::new();
         let mut counted = 0;
-        for turn in 0..size {
-            forest.open(turn, below.line(turn));
+        for turn in 0..order.len() {
+            forest.open(turn);
             forest.amalgamate(turn, &mut children);
             match forest.rows[turn].iter().min() {
                 Some(&parent) => {
@@ -213,7 +217,7 @@ impl Tree {
             }
             counted += forest.rows[turn].len();
             if counted > most {
-                return Ok(None);
+                return Ok(false);
             }
             if counted % ENTRIES_PER_LOOK < forest.rows[turn].len() {
                 limits.check()?;
@@ -221,11 +225,14 @@ impl Tree {
             }
         }
         let fronts = forest.postorder(roots);
-        Ok(Some(Self::lay_out(&mut forest, &fronts, order, pattern)))
+        self.lay_out(forest, &fronts, order, pattern);
+        Ok(true)
     }
 
-    fn lay_out(forest: &mut Forest, fronts: &[usize], order: &[usize], pattern: &[(usize, usize)]) -> Self {
-        let mut tree = Self::default();
+    fn lay_out(&mut self, forest: &mut Forest, fronts: &[usize], order: &[usize], pattern: &[(usize, usize)]) {
+        self.nodes.clear();
+        self.indices.clear();
+        (self.nonzeros, self.cost) = (0, 0.0);
         let mut owners = vec![0; order.len()];
         let mut sequence = Vec::with_capacity(order.len());
         let mut ranks = vec![0; order.len()];
@@ -237,25 +244,24 @@ impl Tree {
             }
         }
         for &front in fronts {
-            let start = tree.indices.len();
+            let start = self.indices.len();
             let own = forest.pivots[front].len;
             // With the rows of every front in one order, a child's lower triangle goes into its parent's.
             let rows = &mut forest.rows[front];
             rows.iter_mut().for_each(|row| *row = ranks[*row]);
             rows.sort_unstable();
-            tree.indices.extend(&sequence[ranks[forest.pivots[front].first]..][..own]);
-            tree.indices.extend(rows.iter().map(|&rank| sequence[rank]));
+            self.indices.extend(&sequence[ranks[forest.pivots[front].first]..][..own]);
+            self.indices.extend(rows.iter().map(|&rank| sequence[rank]));
             let parent = rows.first().map(|&rank| owners[sequence[rank]]);
-            tree.nodes.push(Node {
-                indices: start..tree.indices.len(),
+            self.nodes.push(Node {
+                indices: start..self.indices.len(),
                 own,
                 children: forest.children[front].len,
                 parent,
             });
-            tree.nonzeros += own * rows.len() + own * (own + 1) / 2;
-            tree.cost += cost(own, rows.len());
+            self.nonzeros += own * rows.len() + own * (own + 1) / 2;
+            self.cost += cost(own, rows.len());
         }
-        tree.entries.group(fronts.len(), pattern.iter().map(|&(i, j)| owners[i].min(owners[j])).zip(0..));
-        tree
+        self.entries.group(fronts.len(), pattern.iter().map(|&(i, j)| owners[i].min(owners[j])).zip(0..));
     }
 }
