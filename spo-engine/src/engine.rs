@@ -51,11 +51,17 @@ impl Default for Engine {
 
 impl Engine {
     /// Takes a program whose costs and entries are finite.
-    pub fn new(mut program: Program) -> Self {
+    pub fn new(program: Program) -> Self {
+        Self::with_solution(program, Solution::default())
+    }
+
+    /// The same, in the memory of an old solution.
+    fn with_solution(mut program: Program, mut solution: Solution) -> Self {
         let scaling = Scaling::apply(&mut program);
         let bounds = program.bounds.clone();
         program.bounds.iter_mut().for_each(|bounds| *bounds = without_far(*bounds));
-        let solution = Solution::zero(bounds.len());
+        solution.resize(0);
+        solution.resize(bounds.len());
         Self {
             program,
             scaling,
@@ -76,7 +82,8 @@ impl Engine {
         active_set.kkt.forget();
         active_set.kkt.is_convex = false;
         assign(&mut active_set.kkt.labels, labels);
-        *self = Self { active_set, effort: self.effort, ..Self::new(program) };
+        let solution = std::mem::take(&mut self.solution);
+        *self = Self { active_set, effort: self.effort, ..Self::with_solution(program, solution) };
     }
 
     /// Declares that the Hessian is semidefinite, which spares the check.

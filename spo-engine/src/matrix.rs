@@ -32,6 +32,8 @@ impl Matrix {
     ) -> Self {
         let gathered = Self::gather(height, width, triplets);
         let mut matrix = Self::new(height);
+        matrix.starts.reserve(width);
+        matrix.entries.reserve(gathered.nonzeros());
         let mut sums = vec![0.0; height];
         for j in 0..width {
             gathered.column(j).iter().for_each(|&(i, value)| sums[i] += value);
@@ -109,12 +111,6 @@ impl Matrix {
     #[inline]
     pub fn dot(&self, j: usize, vector: &[f64]) -> f64 {
         self.column(j).iter().map(|&(i, value)| value * vector[i]).sum()
-    }
-
-    /// The sum of the sizes of the terms in [`dot`](Self::dot).
-    #[inline]
-    pub(crate) fn absolute_dot(&self, j: usize, vector: &[f64]) -> f64 {
-        self.column(j).iter().map(|&(i, value)| (value * vector[i]).abs()).sum()
     }
 
     /// `out += self * x`.

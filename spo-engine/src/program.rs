@@ -53,17 +53,6 @@ impl Program {
         self.cost.iter().enumerate().map(term).sum()
     }
 
-    /// Entry `j` of the Lagrangian's gradient c + Hx + Aᵀy.
-    #[inline]
-    pub(crate) fn reduced_cost(&self, j: usize, x: &[f64], y: &[f64]) -> f64 {
-        self.cost[j] + self.hessian.dot(j, x) + self.matrix.dot(j, y)
-    }
-
-    /// The sum of the sizes of the terms in [`reduced_cost`](Self::reduced_cost).
-    pub(crate) fn reduced_cost_terms(&self, j: usize, x: &[f64], y: &[f64]) -> f64 {
-        self.cost[j].abs() + self.hessian.absolute_dot(j, x) + self.matrix.absolute_dot(j, y)
-    }
-
     /// Sets the levels of the rows from those of the variables.
     pub(crate) fn fill_rows(&self, levels: &mut [f64]) {
         let (x, rows) = levels.split_at_mut(self.variable_count());

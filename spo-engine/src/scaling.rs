@@ -1,4 +1,4 @@
-//! The one scaling of a program, which cancels the units of its variables, its rows and its objective.
+//! The scaling of a program, which cancels the units of its variables, its rows and its objective.
 //!
 //! Geometric means come first (Curtis and Reid, 1972), and then the largest entries (Ruiz, 2001). Every factor is a
 //! power of two, so scaling rounds nothing.
@@ -97,19 +97,22 @@ impl Factors<'_> {
     }
 
     /// The units of the levels, if the typical one were one.
-    fn units(&self) -> Vec<f64> {
-        self.columns.iter().copied().chain(self.rows.iter().map(|factor| factor.recip())).collect()
+    fn units(&self) -> impl Iterator<Item = f64> {
+        self.columns.iter().copied().chain(self.rows.iter().map(|factor| factor.recip()))
     }
 
     /// The typical level: by the bounds, or else by the Newton step of a typical variable.
     fn typical_level(&self, curvatures: &[f64]) -> f64 {
-        let bounds = self.program.bounds.iter().zip(self.units());
-        let finite = bounds.flat_map(|(bounds, unit)| bounds.map(|bound| (bound.abs(), bound.abs() / unit)));
-        let finite = finite.filter(|bound| bound.0 > 0.0 && bound.0 < ORDINARY.end.powi(2));
-        let has_ordinary = finite.clone().any(|bound| ORDINARY.contains(&bound.0));
-        let sizes = finite.filter(|bound| !has_ordinary || ORDINARY.contains(&bound.0)).map(|bound| bound.1);
-        let least = NOISE * sizes.clone().fold(0.0, larger);
-        let sizes = sizes.filter(|&size| size >= least);
+        let mut sizes = Vec::new();
+        let mut odd_sizes = Vec::new();
+        for (bounds, unit) in self.program.bounds.iter().zip(self.units()) {
+            for bound in bounds.map(f64::abs).into_iter().filter(|&bound| bound > 0.0 && bound < ORDINARY.end.powi(2)) {
+                if ORDINARY.contains(&bound) { &mut sizes } else { &mut odd_sizes }.push(bound / unit);
+            }
+        }
+        let sizes = if sizes.is_empty() { odd_sizes } else { sizes };
+        let least = NOISE * sizes.iter().copied().fold(0.0, larger);
+        let sizes = sizes.into_iter().filter(|&size| size >= least);
         let step = || Some(self.typical_cost()? / self.typical_curvature(curvatures)?);
         power_of_two(median(sizes).or_else(step).unwrap_or(1.0))
     }
@@ -138,7 +141,7 @@ impl Scaling {
         }
         let level = factors.typical_level(&curvatures);
         let objective_unit = power_of_two(level * factors.typical_slope(&curvatures, level));
-        let units: Vec<f64> = factors.units().into_iter().map(|unit| unit * level).collect();
+        let units: Vec<f64> = factors.units().map(|unit| unit * level).collect();
 
         let Factors { rows, columns, .. } = factors;
         let weights: Vec<f64> = units[..n].iter().map(|unit| unit / objective_unit).collect();

@@ -46,7 +46,9 @@ pub(crate) struct Kkt {
     pub is_convex: bool,
     /// The factor on each variable. That on each row is its inverse.
     tilt: f64,
+    /// The place of each constraint among the members, and the next members while they are compared with the last.
     places: Vec<usize>,
+    selected: Vec<usize>,
 }
 
 impl Kkt {
@@ -75,9 +77,9 @@ impl Kkt {
             _ if k < n => sides[k] == Side::Basic,
             [lower, upper] => sides[k].is_active() || lower == upper,
         };
-        let members = (0..sides.len()).filter(is_member);
-        if !members.clone().eq(self.members.iter().copied()) {
-            assign(&mut self.members, members);
+        assign(&mut self.selected, (0..sides.len()).filter(is_member));
+        if self.selected != self.members {
+            std::mem::swap(&mut self.members, &mut self.selected);
             self.is_factored = false;
         }
         self.variables = self.members.partition_point(|&k| k < n);

@@ -188,12 +188,23 @@ impl ActiveSet {
         let n = program.variable_count();
         let Solution { levels, multipliers, sides } = &mut self.target;
         let (bound_multipliers, y) = multipliers.split_at_mut(n);
-        program.fill_rows(levels);
+        levels[n..].fill(0.0);
         refill(&mut self.terms, levels.len(), 0.0);
         for j in 0..n {
-            bound_multipliers[j] = -program.reduced_cost(j, levels, y);
-            self.terms[j] = program.reduced_cost_terms(j, levels, y);
-            program.matrix.column(j).iter().for_each(|&(i, entry)| self.terms[n + i] += (entry * levels[j]).abs());
+            let mut slope = program.cost[j];
+            let mut terms = slope.abs();
+            for &(i, entry) in program.hessian.column(j) {
+                slope += entry * levels[i];
+                terms += (entry * levels[i]).abs();
+            }
+            for &(i, entry) in program.matrix.column(j) {
+                slope += entry * y[i];
+                terms += (entry * y[i]).abs();
+                levels[n + i] += entry * levels[j];
+                self.terms[n + i] += (entry * levels[j]).abs();
+            }
+            bound_multipliers[j] = -slope;
+            self.terms[j] = terms;
         }
         let miss = |&k: &usize| match sides[k].bound(program.bounds[k]) {
             Some(bound) => bound - levels[k],

@@ -94,7 +94,7 @@ impl Subproblem {
             matrix.push(self.jacobian.column(k).iter().copied().chain(factor));
         }
         (m..m + rank).chain(0..misses).for_each(|i| matrix.push([(i, -1.0)]));
-        let mut curvatures = Vec::new();
+        let mut curvatures = Vec::with_capacity(size);
         self.hessian.for_each(|i, j, value| {
             curvatures.extend([(i, j, value), (j, i, value)].into_iter().take(1 + usize::from(i != j)))
         });
