@@ -2,7 +2,7 @@
 
 use crate::common::*;
 use fastrand::Rng;
-use spo_core::{Error, prelude::*, report::Report};
+use spo_core::{Error, Warning, prelude::*, report::Report};
 
 sparse_problem! {
     struct Rows {
@@ -64,6 +64,7 @@ fn model(rng: &mut Rng) -> Result<(Box<dyn Problem>, f64), Error> {
 #[test]
 fn degenerate_models_give_a_true_answer_or_an_error() {
     let (total, mut answered, mut failed) = (cases(2500), 0, Vec::new());
+    let bounds = std::cell::Cell::new(0);
     for seed in 0..total {
         let mut rng = Rng::with_seed(seed);
         let Ok((problem, price)) = model(&mut rng) else { continue };
@@ -82,7 +83,18 @@ fn degenerate_models_give_a_true_answer_or_an_error() {
                 (solution.objective - smooth - paid).abs() <= 1e-9 * (smooth.abs() + paid)
                     || smooth.abs() < 1e-9 * problem.value(&(0.0 * &solution.x)).abs()
             );
-            assert!(solution.lower_bound.is_none_or(|bound| bound <= solution.objective));
+            // A bound above the solution's own objective would be withheld, so it is held against another point too.
+            assert!(!solution.warnings.contains(&Warning::BoundRefuted));
+            let sign = if problem.structure().is_maximization() { -1.0 } else { 1.0 };
+            let bound = solution.lower_bound.or(solution.upper_bound);
+            if let Some((bound, rival)) =
+                bound.and_then(|bound| Some((bound, Solver::new().seed(!seed).solve(&*problem).ok()?)))
+            {
+                assert_feasible(&*problem, &rival);
+                let value = problem.value(&rival.x) + price * rival.support().len() as f64;
+                assert!(sign * (bound - value) <= 1e-7 * value.abs(), "{bound} against {value}");
+                bounds.set(bounds.get() + 1);
+            }
             assert!(!Report::new(&*problem, &solution.x).is_ok_and(|report| report.to_string().contains("violated")));
             Some(())
         };
@@ -93,4 +105,5 @@ fn degenerate_models_give_a_true_answer_or_an_error() {
     }
     assert!(failed.is_empty(), "these seeds failed: {failed:?}");
     assert!(3 * answered > total, "only {answered} of {total} were answered");
+    assert!(30 * bounds.get() > total, "only {} bounds were checked", bounds.get());
 }

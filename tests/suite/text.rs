@@ -207,7 +207,7 @@ fn the_limits_hold_on_a_small_stack() {
 /// Whatever the text, it is refused with a place and help, or its derivatives agree with central differences.
 #[test]
 fn mutated_texts() {
-    let mut built = 0;
+    let mut checked = 0;
     for seed in 0..cases(2500) {
         let (mut text, mut rng) = (mutant(seed), fastrand::Rng::with_seed(seed));
         if seed % 5 == 0 {
@@ -243,11 +243,12 @@ fn mutated_texts() {
             let x = vector(problem.structure().variable_count(), seed).map(|v| 0.6 + 0.3 * v);
             // Differences say nothing where a number such as 1e308 has taken all the digits.
             let is_tame = problem.value(&x).abs() < 1e6 && problem.constraints(&x).iter().all(|row| row.abs() < 1e6);
-            let wrong = is_tame.then(|| spo_core::check_derivatives(&problem, &x).ok()).flatten().unwrap_or_default();
-            assert_eq!(wrong, []);
-            true
+            if is_tame {
+                assert_eq!(spo_core::check_derivatives(&problem, &x).unwrap(), []);
+            }
+            is_tame
         };
-        built += usize::from(std::panic::catch_unwind(run).unwrap_or_else(|_| panic!("seed {seed}: {text}")));
+        checked += usize::from(std::panic::catch_unwind(run).unwrap_or_else(|_| panic!("seed {seed}: {text}")));
     }
-    assert!(built > 40, "{built}");
+    assert!(checked > 40, "only {checked} had their derivatives checked");
 }

@@ -42,7 +42,7 @@ impl Case {
     }
 
     /// Whether the result is a proof, or what is false about it.
-    fn judge(&self, candidates: &Candidates, result: &Result<Solution, Error>) -> Result<bool, String> {
+    fn judge(&self, method: Method, candidates: &Candidates, result: &Result<Solution, Error>) -> Result<bool, String> {
         let truth = candidates.best();
         let solution = match result {
             Ok(solution) => solution,
@@ -52,7 +52,13 @@ impl Case {
             Err(Error::Unbounded { .. }) => {
                 return require(truth == Truth::Unbounded, "it is not unbounded").map(|()| true);
             }
-            Err(Error::Infeasible { .. } | Error::Unsupported(_)) => return Ok(false),
+            Err(Error::Infeasible { .. }) => {
+                // Only the Newton drivers, which never leave the support of their start, may miss a feasible point.
+                let is_local = !matches!(method, Method::Search | Method::BranchAndBound);
+                let is_excused = truth == Truth::Infeasible || is_local;
+                return require(is_excused, "it has a feasible point").map(|()| false);
+            }
+            Err(Error::Unsupported(_)) => return Ok(false),
             Err(error) => return Err(format!("the error is not one that such a model can have: {error}")),
         };
         let (support, objective) = (self.support_if_feasible(solution)?, solution.objective / self.unit);
@@ -100,7 +106,7 @@ fn examine(seed: u64, tally: &mut Tally) {
         // The least effort leaves branch and bound the most to find for itself.
         let effort = if method == Method::Search && seed.is_multiple_of(8) { Effort::Balanced } else { Effort::Fast };
         let result = Solver::new().method(method).effort(effort).seed(seed).solve(&*case.problem);
-        let verdict = case.judge(&candidates, &result);
+        let verdict = case.judge(method, &candidates, &result);
         if case.is_convex && method == Method::BranchAndBound {
             tally.convex += 1;
             tally.unproved.extend((verdict != Ok(true)).then_some(seed));

@@ -150,7 +150,7 @@ fn judge(exact: &Model, truth: Truth, unit: f64, result: &Result<Solution, Error
     let (solution, optimum) = match (result, truth) {
         (Ok(solution), Truth::Optimum(optimum)) => (solution, optimum),
         (Err(Error::Infeasible { proved, .. }), _) => {
-            return require(!proved || truth == Truth::Infeasible, "it is feasible").map(|()| *proved);
+            return require(truth == Truth::Infeasible, "it is feasible").map(|()| *proved);
         }
         _ => return Err("the model has no such result".into()),
     };
