@@ -19,6 +19,7 @@ mod moves;
 mod mutants;
 mod newton;
 mod nist;
+mod programs;
 mod proofs;
 mod ranked;
 mod readers;
