@@ -26,12 +26,6 @@ fn columns(bencher: Bencher, columns: usize) {
     classify(bencher, dense(1000, columns).into());
 }
 
-/// Without a price, so that an iteration is one Newton step on the whole sparse system.
-#[divan::bench(args = [1000, 10_000], sample_count = 5)]
-fn steps(bencher: Bencher, steps: usize) {
-    measure(bencher, || Pendulum::new(steps, 20.0 / steps as f64, 0.0).unwrap());
-}
-
 fn measure_default<P: Problem>(bencher: Bencher, build: impl Fn() -> P) {
     bencher.bench_local(|| solve(&build()).unwrap());
 }

@@ -2,6 +2,7 @@
 //!
 //! Run with `RAYON_NUM_THREADS=1 cargo bench --bench speed`, optionally followed by `-- NAME`.
 
+mod engine;
 mod growth;
 mod kernels;
 mod models;

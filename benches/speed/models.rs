@@ -66,3 +66,21 @@ pub fn response(a: &Matrix, effects: usize) -> DVector<f64> {
     let deviation = signal.variance().sqrt();
     signal.map(|value| value + deviation * (2.0 * rng.f64() - 1.0))
 }
+
+sparse_problem! {
+    /// A factor model with exposure bands and trading costs, and no count.
+    pub struct Fund {
+        param f[r, n], s[n], alpha[n], held[n];
+        var w[n] in 0..=0.05;
+        minimize 5 * (sumsq(f * (w - 1.0 / n)) + sumsq(s * w)) - dot(alpha, w) + 0.002 * norm1(w - held);
+        subject to { sum(w) == 1; -0.003 <= f * (w - 1.0 / n) <= 0.003; norm1(w - held) <= 0.6; }
+    }
+
+    /// Each exposure is below one wherever the weights add up to one, but the bounds alone do not show that.
+    pub struct Exposed {
+        param q[n, n], exposures[m, n], k: usize;
+        var x[n] >= 0;
+        minimize dot(x, q * x);
+        subject to { sum(x) == 1; exposures * x <= 1; l0(x) <= k; }
+    }
+}
