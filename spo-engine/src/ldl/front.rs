@@ -2,9 +2,9 @@
 //!
 //! Only its fully summed columns may be pivots. Those that fail the test are delayed to the parent's front.
 
-use super::Pivoting;
+use super::{Pace, Pivoting};
 use crate::program::{Limits, Stop};
-use crate::vector::{larger, refill};
+use crate::vector::larger;
 use spo_linalg::{MatMut, MatRef, subtract_lower_product};
 
 /// Columns that are factored together before the rest of the front is updated by one matrix product.
@@ -33,7 +33,7 @@ enum Choice {
 pub(super) struct Front {
     /// The matrix's column at each place.
     pub indices: Vec<usize>,
-    /// A square by columns, of which only the lower triangle is used.
+    /// A square by columns, of which only the lower triangle is used. Room from larger fronts follows it.
     pub values: Vec<f64>,
     /// One for each column that has been eliminated.
     pub blocks: Vec<Block>,
@@ -76,15 +76,24 @@ impl Front {
 
     /// Zeroes the matrix for the current indices.
     #[inline(always)]
-    pub fn clear(&mut self) {
+    pub(super) fn clear(&mut self, pace: &mut Pace<'_>) -> Result<(), Stop> {
         let size = self.size();
         if size <= PANEL {
-            refill(&mut self.values, size * size, 0.0);
+            self.values.resize(self.values.len().max(size * size), 0.0);
+            self.values[..size * size].fill(0.0);
         } else {
-            self.values.resize(size * size, 0.0);
-            self.values.chunks_mut(size).enumerate().for_each(|(j, column)| column[j..].fill(0.0));
+            if self.values.len() < size * size {
+                // Fresh zeros take neither time nor memory until they are written, and the upper triangle never is.
+                self.values = Vec::new();
+                self.values = vec![0.0; size * size];
+            }
+            for (j, column) in self.values.chunks_mut(size).take(size).enumerate() {
+                column[j..].fill(0.0);
+                pace.spend(size - j)?;
+            }
         }
         self.blocks.clear();
+        Ok(())
     }
 
     /// Column `j`, from row `top` down.
@@ -276,7 +285,7 @@ impl Front {
         let size = self.size();
         let count = self.blocks.len() - first;
         let rest = size - end;
-        let (done, trailing) = self.values.split_at_mut(end * size);
+        let (done, trailing) = self.values[..size * size].split_at_mut(end * size);
         if count * rest * rest / 2 >= LEAST_PRODUCT && count > 1 {
             let lower = MatRef::from_column_major_slice(&done[first * size..][..count * size], size, count);
             let weighted = MatRef::from_column_major_slice(&self.weighted, rest, count);

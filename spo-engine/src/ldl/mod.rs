@@ -48,6 +48,24 @@ impl Pivoting {
     pub const NONE: Self = Self { threshold: 0.0, negligible: 0.0, replacement: 1.0, variables: 0 };
 }
 
+/// Looks at the clock after every so many entries, also within one huge front.
+struct Pace<'l> {
+    limits: &'l Limits<'l>,
+    unseen: usize,
+}
+
+impl Pace<'_> {
+    #[inline(always)]
+    fn spend(&mut self, entries: usize) -> Result<(), Stop> {
+        self.unseen += entries;
+        if self.unseen > ENTRIES_PER_LOOK {
+            self.unseen = 0;
+            self.limits.check()?;
+        }
+        Ok(())
+    }
+}
+
 /// What the analysis foresees.
 pub(crate) struct Cost {
     /// About the nanoseconds that a factorisation takes.
@@ -178,31 +196,27 @@ impl Ldl {
 
     #[inline(always)]
     fn factor_fronts(&mut self, rule: &Pivoting, limits: &Limits<'_>) -> Result<(), Stop> {
-        let mut unseen = 0;
+        let pace = &mut Pace { limits, unseen: 0 };
         for node in 0..self.tree.nodes.len() {
-            self.assemble(node);
+            self.assemble(node, pace)?;
             let summed = self.delayed[node] + self.tree.nodes[node].own;
             let parent = self.tree.nodes[node].parent;
             let room =
                 |parent: usize| LEAST_DELAY_ROOM.max(self.tree.nodes[parent].indices.len()) - self.delayed[parent];
             self.front.factor(summed, parent.map_or(0, room), rule, limits)?;
-            self.keep_columns();
+            self.keep_columns(pace)?;
             if let Some(parent) = parent {
                 self.delayed[parent] += summed - self.front.blocks.len();
-                self.hand_on(summed);
+                self.hand_on(summed, pace)?;
             }
-            unseen += self.front.values.len() + LEAST_DELAY_ROOM;
-            if unseen > ENTRIES_PER_LOOK {
-                unseen = 0;
-                limits.check()?;
-            }
+            pace.spend(self.front.size().pow(2))?;
         }
         Ok(())
     }
 
     /// Sums a front from the matrix's own entries and from what its children hand on. Delayed columns come first.
     #[inline(always)]
-    fn assemble(&mut self, node: usize) {
+    fn assemble(&mut self, node: usize, pace: &mut Pace<'_>) -> Result<(), Stop> {
         let Self { front, stack, tree, places, child_places, .. } = self;
         let first_child = stack.shapes.len() - tree.nodes[node].children;
         let children = &stack.shapes[first_child..];
@@ -215,7 +229,7 @@ impl Ldl {
         });
         front.indices.extend(&tree.indices[tree.nodes[node].indices.clone()]);
         front.indices.iter().enumerate().for_each(|(place, &column)| places[column] = place);
-        front.clear();
+        front.clear(pace)?;
         let size = front.size();
         for &entry in tree.entries.line(node) {
             let (i, j, value) = self.entries[entry];
@@ -229,17 +243,19 @@ impl Ldl {
                 let column = &mut front.values[place * size..][..size];
                 child_places[k..].iter().zip(values).for_each(|(&row, value)| column[row] += value);
                 values = &values[len - k..];
+                pace.spend(len - k)?;
             }
             indices = &indices[len..];
         }
         stack.shapes.truncate(first_child);
         stack.indices.truncate(first_index);
         stack.values.truncate(first_value);
+        Ok(())
     }
 
     /// Copies the front's columns of L: whole if it is large, and else without their zeros.
     #[inline(always)]
-    fn keep_columns(&mut self) {
+    fn keep_columns(&mut self, pace: &mut Pace<'_>) -> Result<(), Stop> {
         let front = &self.front;
         let is_dense = front.blocks.len() >= DENSE_PIVOTS && front.size() >= DENSE_ROWS;
         let shared_rows = self.rows.len();
@@ -254,6 +270,7 @@ impl Ldl {
             let first_row = if is_dense { shared_rows + top } else { self.rows.len() };
             if is_dense {
                 self.values.extend_from_slice(front.column(j, top));
+                pace.spend(front.size() - top)?;
             } else {
                 for (&value, &row) in front.column(j, top).iter().zip(&front.indices[top..]).filter(|e| *e.0 != 0.0) {
                     self.values.push(value);
@@ -269,15 +286,20 @@ impl Ldl {
                 len: self.values.len() - first_value,
             });
         }
+        Ok(())
     }
 
     /// Puts the front's Schur complement on the stack.
     #[inline(always)]
-    fn hand_on(&mut self, summed: usize) {
+    fn hand_on(&mut self, summed: usize, pace: &mut Pace<'_>) -> Result<(), Stop> {
         let first = self.front.blocks.len();
         self.stack.shapes.push((self.front.size() - first, summed - first));
         self.stack.indices.extend(&self.front.indices[first..]);
-        (first..self.front.size()).for_each(|j| self.stack.values.extend_from_slice(self.front.column(j, j)));
+        for j in first..self.front.size() {
+            self.stack.values.extend_from_slice(self.front.column(j, j));
+            pace.spend(self.front.size() - j)?;
+        }
+        Ok(())
     }
 
     #[inline(always)]

@@ -37,6 +37,8 @@ impl Ordering {
         if tree.nonzeros as f64 <= MOST_GROWTH * self.fresh_nonzeros as f64 && self.inherit(labels, pattern) {
             return tree.grow(usize::MAX, &self.order, pattern, forest, limits).map(drop);
         }
+        // The minimum-degree order cannot be interrupted, so it is not begun too late.
+        limits.check()?;
         let size = labels.len();
         let matrix = Matrix::from_triplets(size, size, pattern.iter().map(|&(i, j)| (i, j, 1.0))).transpose();
         let mut offsets = vec![0];
