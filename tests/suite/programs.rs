@@ -136,9 +136,15 @@ fn an_unbounded_program_gives_a_feasible_point_and_a_ray() {
 }
 
 #[test]
-fn a_right_side_that_is_rounding_error_counts_as_zero() {
+fn a_right_side_that_is_rounding_error_sets_no_scale() {
     sparse_problem! {
-        struct Balanced { param rest; var x[3] in 0..=5; maximize sum(x); subject to { x[0] + x[1] == rest; } }
+        struct Balanced {
+            param rest;
+            var x[2] in 0..=5;
+            var y in 1..=9;
+            maximize sum(x) + y;
+            subject to { x[0] + x[1] == rest; x[0] + y <= 5; }
+        }
     }
     assert_eq!(solve(&Balanced::new(0.3 - 0.1 - 0.2).unwrap()).unwrap().objective, 5.0);
     assert!(matches!(solve(&Balanced::new(-1e-8).unwrap()), Err(Error::Infeasible { .. })));

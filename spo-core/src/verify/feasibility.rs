@@ -42,11 +42,7 @@ pub(crate) fn row_scales(context: &Context<'_>, jacobian: &SparseColumns, x: &[f
         out[i] = constant.max(match context.row_constants[i] {
             Constant::Real => terms.min(MOST_CANCELLATION * constant).max(ROUNDING * terms),
             Constant::Zero => terms.max(borrowed(entries)),
-            Constant::Residue(entry) => {
-                // A miss of the residue's own size is forgiven everywhere, if that is within the rounding of one term.
-                let forgiven = (2.0 * constant / TOLERANCE).min(ROUNDING * entry);
-                terms.max(borrowed(entries.max(entry))).max(forgiven)
-            }
+            Constant::Residue(entry) => terms.max(borrowed(entries.max(entry))),
         });
     }
     out.truncate(m);
